@@ -52,6 +52,7 @@ export class Realm {
     let access = this.adopted.get(store);
     if (access === undefined) {
       access = createAccess(this, this.callerFor(store.caller.authentication), store.request, store.system);
+      access.scoping = store.scoping;
       this.adopted.set(store, access);
     }
     return access;

@@ -3,6 +3,21 @@ import type { Caller } from '../support/caller.js';
 import { processWide } from '../support/process-wide.js';
 import type { Realm } from './realm.js';
 
+/**
+ * How TypeORM calls that do not come from a `ScopedRepository` are treated. `scoped` is the inside of `@Scoped()`.
+ * `trusted` is code that decides or observes, such as `identify` or a subscriber: no setting scopes it.
+ * With neither, the module's `scope` option says.
+ */
+export type Scoping = 'scoped' | 'trusted' | undefined;
+
+/** The handler that a call is serving. */
+export interface ServedHandler {
+  /** `Class.method`. */
+  readonly name: string;
+  /** A response cache whose key lacks the caller stands in front of it. */
+  readonly isCachedForAll: boolean;
+}
+
 /** What travels with one request, message or `runAs` block. */
 export interface SecurityStore {
   /** The application that opened it. The test kit's stores have none, and serve any application. */
@@ -15,6 +30,8 @@ export interface SecurityStore {
   readonly request: unknown;
   /** What has been checked already for one particular method call. Method security owns its shape. */
   handover: unknown;
+  scoping?: Scoping;
+  served?: ServedHandler;
 }
 
 /** A store whose caller is known, though perhaps anonymous. */
@@ -33,6 +50,17 @@ export function createAccess(
   system = false,
 ): Access {
   return { realm, caller, system, request, handover: undefined };
+}
+
+/** Runs code that the application trusts outside any scope. The caller, if there is one, stays known. */
+export function asTrusted<T>(work: () => T): T {
+  const store = securityStorage.getStore();
+  if (store?.scoping === 'trusted') return work();
+  const { realm, caller, request, system = false, served } = store ?? {};
+  return securityStorage.run(
+    { realm, caller, system, request, handover: undefined, scoping: 'trusted', served },
+    work,
+  );
 }
 
 export function missingContextError(where: string): Error {
