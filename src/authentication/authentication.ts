@@ -2,6 +2,7 @@ import {
   type Authentication,
   type CallerId,
   type Identity,
+  isRole,
   type Principal,
   roleAuthority,
 } from '../support/caller.js';
@@ -11,13 +12,15 @@ export function isUsableId(id: unknown): id is CallerId {
   return typeof id === 'string' ? id.trim() !== '' : Number.isSafeInteger(id) || typeof id === 'bigint';
 }
 
-function namesIn(value: unknown, property: string): string[] {
+export const isText = (value: unknown): value is string => typeof value === 'string';
+
+function namesIn<T>(value: unknown, property: string, isName: (name: unknown) => name is T): T[] {
   if (value === undefined || value === null) return [];
-  const names: string[] = [];
+  const names: T[] = [];
   for (const name of Array.isArray(value) ? (value as unknown[]) : [value]) {
-    if (typeof name !== 'string') {
+    if (!isName(name)) {
       throw new TypeError(
-        `An identity's ${property} must be a string or a list of strings, but there is a value of type ` +
+        `An identity's ${property} must be a name or a list of names, but there is a value of type ` +
           `${typeof name}. Map each one to its name, as in ${property}.map(({ name }) => name).`,
       );
     }
@@ -36,8 +39,8 @@ export function toAuthentication(identity: Identity): Authentication {
   }
   const name = typeof identity.name === 'string' && identity.name !== '' ? identity.name : String(id);
   const tenantId = isUsableId(identity.tenantId) ? identity.tenantId : undefined;
-  const roles = namesIn(identity.roles, 'roles');
-  const granted = roles.map(roleAuthority).concat(namesIn(identity.authorities, 'authorities'));
+  const roles = namesIn(identity.roles, 'roles', isRole);
+  const granted = roles.map(roleAuthority).concat(namesIn(identity.authorities, 'authorities', isText));
   const authorities = Object.freeze(granted.length > 1 ? [...new Set(granted)] : granted);
   const principal =
     identity.principal ?? Object.freeze({ id, username: name, tenantId, roles: Object.freeze(roles) });

@@ -30,6 +30,8 @@ export class Authenticator {
   private readonly identify: IdentifyCall | undefined;
   private readonly strategyNames: readonly string[];
   private readonly strategies = new Map<string, PassportStrategy>();
+  private readonly postponed: (() => void)[] = [];
+  private providerInstances: (() => Iterable<object>) | undefined;
 
   constructor(options: AuthenticationOptions) {
     const problems = new Problems();
@@ -55,25 +57,47 @@ export class Authenticator {
     this.readsRequestUser = this.jwt === undefined && this.strategyNames.length === 0;
   }
 
-  /** Finds this application's own instance of each named strategy, once its providers exist. */
+  /** To be called once the application's providers exist: strategies are looked for among them. */
   bindStrategies(providerInstances: () => Iterable<object>, problems: Problems): void {
-    if (this.strategyNames.length === 0) return;
-    const directory = new StrategyDirectory(providerInstances());
-    for (const name of this.strategyNames)
-      problems.attempt(() => this.strategies.set(name, directory.get(name)));
+    this.providerInstances = providerInstances;
+    this.requireStrategies(this.strategyNames, 'strategies', problems);
+    for (const check of this.postponed.splice(0)) check();
+  }
+
+  /** Adds a problem at `where` for each name that is not a strategy of this application. */
+  requireStrategies(names: readonly string[], where: string, problems: Problems): void {
+    const check = (): void => {
+      for (const name of names) problems.attempt(() => this.strategyNamed(name, where));
+    };
+    if (this.providerInstances === undefined) this.postponed.push(check);
+    else check();
   }
 
   /**
    * Gives `undefined` when no credentials were sent, and throws 401 for bad ones. A failure on our own side
    * is never a 401. Nothing is written to the response: the guard answers in its transport's form.
+   * With `strategyNames`, only those strategies are asked, whatever the module's options say.
    */
-  authenticate(request: AuthenticationRequest, _response?: unknown): Found {
+  authenticate(request: AuthenticationRequest, strategyNames?: readonly string[]): Found {
     try {
-      const found = this.readsRequestUser ? this.fromRequestUser(request) : this.fromCredentials(request);
+      const found =
+        strategyNames === undefined && this.readsRequestUser
+          ? this.fromRequestUser(request)
+          : this.fromCredentials(request, strategyNames);
       return isPromise(found) ? found.catch((error: unknown) => this.refuse(error)) : found;
     } catch (error) {
       return this.refuse(error);
     }
+  }
+
+  private strategyNamed(name: string, where: string): PassportStrategy {
+    let strategy = this.strategies.get(name);
+    if (strategy !== undefined) return strategy;
+    if (this.providerInstances === undefined)
+      throw new Error(`The strategy '${name}' cannot run before app.init() has ended.`);
+    strategy = new StrategyDirectory(this.providerInstances()).get(name, where);
+    this.strategies.set(name, strategy);
+    return strategy;
   }
 
   private refuse(error: unknown): never {
@@ -90,25 +114,27 @@ export class Authenticator {
     return user ? this.fromUser(user) : undefined;
   }
 
-  private fromCredentials(request: AuthenticationRequest): Found {
-    return andThen(this.fromToken(request), (authentication) => {
+  private fromCredentials(request: AuthenticationRequest, names: readonly string[] | undefined): Found {
+    const found = names === undefined ? this.fromToken(request) : this.fromStrategies(request, names);
+    return andThen(found, (authentication) => {
       if (authentication !== undefined) request.user = authentication.principal;
       return authentication;
     });
   }
 
   private fromToken(request: AuthenticationRequest): Found {
-    const { jwt } = this;
-    if (jwt === undefined) return this.fromStrategies(request, 0, undefined);
+    const { jwt, strategyNames } = this;
+    if (jwt === undefined) return this.fromStrategies(request, strategyNames);
     const token = bearerToken(request);
     if (token === undefined) {
       const failure = lacksScheme(request)
         ? badCredentials("the token needs 'Bearer ' before it")
         : undefined;
-      return this.fromStrategies(request, 0, failure);
+      return this.fromStrategies(request, strategyNames, failure);
     }
     // A token that `jwt` cannot verify may be one that a strategy knows.
-    const tryStrategies = (error: unknown): Found => this.fromStrategies(request, 0, error as Error);
+    const tryStrategies = (error: unknown): Found =>
+      this.fromStrategies(request, strategyNames, error as Error);
     let claims: MaybePromise<Claims>;
     try {
       claims = jwt.verifier.verify(token);
@@ -119,22 +145,20 @@ export class Authenticator {
     return claims.then((verified) => this.fromClaims(verified, jwt.mapping), tryStrategies);
   }
 
-  private fromStrategies(request: AuthenticationRequest, index: number, failure: Error | undefined): Found {
-    const name = this.strategyNames[index];
+  private fromStrategies(request: AuthenticationRequest, names: readonly string[], failure?: Error): Found {
+    const [name] = names;
     if (name === undefined) {
       if (failure !== undefined) throw failure;
       return undefined;
     }
-    const strategy = this.strategies.get(name);
-    if (strategy === undefined)
-      throw new Error(`The strategy '${name}' cannot run before app.init() has ended.`);
+    const strategy = this.strategyNamed(name, 'strategies');
     return andThen(runStrategy(strategy, request), (outcome) => {
       if (outcome.kind === 'success') return this.fromUser(outcome.user);
       if (outcome.kind === 'error') throw outcome.error;
       const latest = outcome.kind === 'fail' ? meaningOfFailure(name, strategy, outcome, request) : undefined;
       // Credentials that one side could not check may be good, so its fault outranks the other's refusal.
       const isFault = latest !== undefined && !(latest instanceof AuthenticationRequiredException);
-      return this.fromStrategies(request, index + 1, isFault ? latest : (failure ?? latest));
+      return this.fromStrategies(request, names.slice(1), isFault ? latest : (failure ?? latest));
     });
   }
 

@@ -1,5 +1,5 @@
-import type { CallerId, Identity } from '../support/caller.js';
-import { isUsableId } from './authentication.js';
+import { type CallerId, type Identity, isRole } from '../support/caller.js';
+import { isText, isUsableId } from './authentication.js';
 import { badCredentials } from './rejection.js';
 import type { ThrottledLog } from './throttled-log.js';
 
@@ -82,11 +82,11 @@ export class IdentityMapping {
 
   private identity(source: object, id: CallerId): Identity {
     const { layout } = this;
-    const roles: string[] = [];
+    const roles: (string | number)[] = [];
     const authorities: string[] = [];
-    for (const path of layout.roles) this.collect(source, path, roles);
+    for (const path of layout.roles) this.collect(source, path, isRole, roles);
     for (const path of layout.authorities) {
-      if (!SCOPE_CLAIMS.includes(path)) this.collect(source, path, authorities);
+      if (!SCOPE_CLAIMS.includes(path)) this.collect(source, path, isText, authorities);
       // Clients choose their scopes, so even here one never becomes a role.
       else authorities.push(...this.scopes(source, path).filter((scope) => !scope.startsWith('ROLE_')));
     }
@@ -105,20 +105,20 @@ export class IdentityMapping {
   }
 
   private scopes(source: object, path: ClaimPath): string[] {
-    const texts = this.collect(source, path, []);
+    const texts = this.collect(source, path, isText, []);
     return texts.length === 0 ? texts : (texts.join(' ').match(/[^ ]+/g) ?? []);
   }
 
-  private collect(source: object, path: ClaimPath, names: string[]): string[] {
+  private collect<T>(source: object, path: ClaimPath, isName: (name: unknown) => name is T, names: T[]): T[] {
     const value = read(source, path);
     if (value === undefined || value === null) return names;
     for (const name of Array.isArray(value) ? (value as unknown[]) : [value]) {
-      if (typeof name === 'string') names.push(name);
+      if (isName(name)) names.push(name);
       else {
         const where = [path].flat().join('.');
         this.log.write(
           'warn',
-          `Values in a caller's ${where} are not strings, and grant nothing. Map them to names with identify.`,
+          `Values in a caller's ${where} are not names, and grant nothing. Map them to names with identify.`,
         );
       }
     }

@@ -63,11 +63,11 @@ export class StrategyDirectory {
     }
   }
 
-  get(name: string): PassportStrategy {
+  get(name: string, where: string): PassportStrategy {
     const strategy = this.byName.get(name);
     if (strategy !== undefined) return strategy;
     throw configError(
-      'strategies',
+      where,
       `this application has no Passport strategy named '${name}'.${suggestion(name, this.byName.keys())}\n` +
         'List its class as a provider that is not request-scoped, or call passport.use before app.init().',
     );

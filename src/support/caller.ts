@@ -10,7 +10,8 @@ export interface Identity {
   readonly id: CallerId;
   readonly name?: string | null;
   readonly tenantId?: CallerId | null;
-  readonly roles?: string | readonly string[];
+  /** A number is a role too, as from an enum. */
+  readonly roles?: string | number | readonly (string | number)[];
   readonly authorities?: string | readonly string[];
   readonly principal?: object;
 }
@@ -33,7 +34,12 @@ export interface Caller {
   readonly authorities: ReadonlySet<string>;
 }
 
-/** The authority for a role, written with or without its prefix. */
-export function roleAuthority(role: string): string {
-  return role.startsWith('ROLE_') ? role : `ROLE_${role}`;
+/** True for a name, or for a whole number such as an enum's. */
+export function isRole(value: unknown): value is string | number {
+  return typeof value === 'string' || Number.isSafeInteger(value);
+}
+
+/** The authority for a role, written with or without its prefix. `1`, `'1'` and `ROLE_1` are the same. */
+export function roleAuthority(role: string | number): string {
+  return typeof role === 'string' && role.startsWith('ROLE_') ? role : `ROLE_${role}`;
 }

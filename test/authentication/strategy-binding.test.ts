@@ -30,6 +30,42 @@ function bound(options, ...providers) {
 const statusOf = async (authenticator, request) =>
   (await failureOf(() => authenticator.authenticate(request))).getStatus();
 
+describe('strategies that are named for one call', () => {
+  const refreshToken = sign(alice, {}, 'for refreshing');
+  const refresh = () => nestStrategy('refresh', { secretOrKey: 'for refreshing' });
+
+  it.each([
+    ['jwt', { jwt: { secret } }],
+    ['strategies', { strategies: ['access'] }],
+  ])("replace the module's %s, for that call alone", async (_option, options) => {
+    const authenticator = bound(options, nestStrategy('access'), refresh());
+    expect(await authenticator.authenticate(bearer(refreshToken), ['refresh'])).toMatchObject({
+      id: 'alice',
+    });
+    const failure = await failureOf(() => authenticator.authenticate(bearer(sign(alice)), ['refresh']));
+    expect(failure.getStatus()).toBe(401);
+    expect(await statusOf(authenticator, bearer(refreshToken))).toBe(401);
+  });
+
+  it('replace request.user, and are followed by identify', async () => {
+    const authenticator = bound({ identify: ({ sub }) => ({ id: `user ${sub}` }) }, refresh());
+    const request = { ...bearer(refreshToken), user: { sub: 'bob' } };
+    expect(await authenticator.authenticate(request, ['refresh'])).toMatchObject({ id: 'user alice' });
+    expect(request.user.id).toBe('user alice');
+    expect(await authenticator.authenticate({ headers: {}, user: alice }, ['refresh'])).toBeUndefined();
+  });
+
+  it('must exist, whether they are required before the providers do or after', () => {
+    const [authenticator, problems, strategy] = [new Authenticator({}), new Problems(), refresh()];
+    authenticator.requireStrategies(['refresh', 'refesh'], 'Early.handler', problems);
+    authenticator.bindStrategies(() => [strategy], problems);
+    authenticator.requireStrategies(['refresh', 'other'], 'Late.handler', problems);
+    expect(() => problems.throwIfAny()).toThrow(
+      /^2 problems.*Early.handler.*Did you mean refresh.*Late.handler/s,
+    );
+  });
+});
+
 describe('strategies', () => {
   it('belong to their own application, though a later one takes the name', async () => {
     const strategies = ['one', 'two'].map((secretOrKey) => nestStrategy('shared', { secretOrKey }));

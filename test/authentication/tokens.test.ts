@@ -190,9 +190,9 @@ describe('claims', () => {
     expect(authorities).toEqual(['read', 'SCOPE_read', 'SCOPE_ROLE_ADMIN']);
   });
 
-  it('grant nothing for roles that are not strings, and say so', () => {
+  it('grant nothing for roles that are not names, and say so', () => {
     expect(callerOf({ ...alice, roles: [{ name: 'ADMIN' }, 'USER'] }).authorities).toEqual(['ROLE_USER']);
-    expect(log).toEqual([expect.stringContaining('roles are not strings')]);
+    expect(log).toEqual([expect.stringContaining('roles are not names')]);
   });
 });
 
