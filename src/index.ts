@@ -5,6 +5,7 @@ export type {
   OwnershipOptionsFactory,
   PermissionEvaluator,
   Pointcut,
+  ScopeMode,
 } from './module/ownership-options.js';
 export type {
   ClaimsOrUser,
@@ -49,6 +50,7 @@ export {
 export type { RuleContext, RuleRequest } from './support/rule-context.js';
 
 // Lists and writes
+export { RunAsSystem, Scoped } from './method-security/scoped.decorator.js';
 export {
   getScopedRepositoryToken,
   InjectScopedRepository,

@@ -57,7 +57,7 @@ export function protectionOf(
     .flatMap((applied) => resolveCheck(name, applied, place) ?? []);
   return {
     effective,
-    rules: effective.rules.map(describeRule),
+    rules: [...effective.rules.map(describeRule), ...(effective.mode ? [`@${effective.mode}()`] : [])],
     checks,
     reads: new Set([
       ...checks.flatMap((check) => readsOfCheck(handler, check)),

@@ -3,7 +3,15 @@ import { type Endpoint, pathParametersOf } from './endpoints.js';
 import type { Protection } from './handler-protection.js';
 import { EVERY_PARAMETER } from './parameter-reads.js';
 
-export const ROUTE_STATUSES = ['owned', 'rule', 'role-only', 'ignored', 'public', 'unannotated'] as const;
+export const ROUTE_STATUSES = [
+  'owned',
+  'scoped',
+  'rule',
+  'role-only',
+  'ignored',
+  'public',
+  'unannotated',
+] as const;
 export type RouteStatus = (typeof ROUTE_STATUSES)[number];
 
 export interface Judgement {
@@ -22,11 +30,12 @@ function whyUnread(unread: readonly string[], read: readonly string[], hasCheck:
 }
 
 export function statusOf(endpoint: Endpoint, { effective, checks, reads, openedBy }: Protection): Judgement {
-  const { rules, ignored } = effective;
-  if (openedBy !== undefined && (openedBy !== 'base-class' || rules.length === 0))
+  const { rules, mode, ignored } = effective;
+  const isScoped = mode === 'Scoped';
+  if (openedBy !== undefined && (openedBy !== 'base-class' || (rules.length === 0 && !isScoped)))
     return judged('public', openedBy === 'publicPaths' ? 'It matches publicPaths.' : ignored?.reason);
   if (isUnannotated(endpoint.handler, effective)) return judged('unannotated');
-  if (rules.length === 0 && ignored === undefined)
+  if (rules.length === 0 && ignored === undefined && !isScoped)
     return judged('ignored', 'A field resolver is reached only through a root field that let the caller in.');
 
   const parameters = pathParametersOf(endpoint);
@@ -34,6 +43,7 @@ export function statusOf(endpoint: Endpoint, { effective, checks, reads, openedB
   const unread = parameters.filter((name) => !read.includes(name));
   const hasCheck = checks.length > 0;
   if (hasCheck && unread.length === 0) return judged('owned');
+  if (isScoped && !(hasCheck && ignored !== undefined)) return judged('scoped', ignored?.reason);
   // An opt-out answers for the parameters that no rule reads, but must not hide a check from the probe.
   if (ignored !== undefined)
     return judged(hasCheck ? 'owned' : read.length > 0 ? 'rule' : 'ignored', ignored.reason);

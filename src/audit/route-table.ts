@@ -4,6 +4,7 @@ import { ROUTE_STATUSES, type RouteStatus } from './route-status.js';
 const [BOLD, DIM, RED, GREEN, YELLOW, CYAN] = [1, 2, 31, 32, 33, 36];
 const COLOURS: Record<RouteStatus, number> = {
   owned: GREEN,
+  scoped: GREEN,
   rule: GREEN,
   'role-only': YELLOW,
   ignored: DIM,

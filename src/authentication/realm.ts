@@ -3,10 +3,11 @@ import type { Authentication, Caller } from '../support/caller.js';
 import { isPromise } from '../support/maybe-promise.js';
 import { AccessDeniedException, AuthenticationRequiredException } from './exceptions.js';
 import type { RoleHierarchy } from './role-hierarchy.js';
+import { callTrusted } from './run-with.js';
 import {
   type Access,
+  accessWithin,
   ANONYMOUS,
-  createAccess,
   missingContextError,
   securityStorage,
 } from './security-store.js';
@@ -51,8 +52,7 @@ export class Realm {
   adopt(store: Access): Access {
     let access = this.adopted.get(store);
     if (access === undefined) {
-      access = createAccess(this, this.callerFor(store.caller.authentication), store.request, store.system);
-      access.scoping = store.scoping;
+      access = accessWithin(store, this, this.callerFor(store.caller.authentication), store.system);
       this.adopted.set(store, access);
     }
     return access;
@@ -83,12 +83,13 @@ export class Realm {
   }
 
   report(granted: boolean, { authentication }: Caller, target: string, rule: string, reason: string): void {
-    if (this.onDecision === undefined) return;
+    const { onDecision } = this;
+    if (onDecision === undefined) return;
     const logFailure = (error: unknown): void => {
       this.logger.error(`onDecision failed: ${error instanceof Error ? error.message : 'not an Error'}`);
     };
     try {
-      const result = this.onDecision({ granted, authentication, target, rule, reason });
+      const result = callTrusted(() => onDecision({ granted, authentication, target, rule, reason }));
       if (isPromise(result)) Promise.resolve(result).catch(logFailure);
     } catch (error) {
       logFailure(error);

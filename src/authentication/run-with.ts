@@ -2,7 +2,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
 import { isObservable, noop, Observable, takeUntil, tap } from 'rxjs';
 import { isPromise } from '../support/maybe-promise.js';
-import { type SecurityStore, securityStorage } from './security-store.js';
+import { asTrusted, type SecurityStore, securityStorage } from './security-store.js';
 import { subscribedIn } from './subscriber-context.js';
 
 /** What the function returned, except that any thenable has become a Promise. */
@@ -35,15 +35,27 @@ function bindGenerator(store: SecurityStore, generator: Generator): Generator {
   return generator;
 }
 
+/** Some thenables do their work only once `then` is called, which must happen in the present context. */
+function started(result: unknown): unknown {
+  if (!isPromise(result) || result.then === Promise.prototype.then) return result;
+  return new Promise((resolve, reject) => void result.then(resolve, reject));
+}
+
+/** Makes an Observable or a generator do its work in `store`. Any other value is given back. */
+export function boundTo(store: SecurityStore, value: unknown): unknown {
+  if (isObservable(value)) return bindObservable(store, value);
+  return types.isGeneratorObject(value) ? bindGenerator(store, value) : value;
+}
+
 /** Runs `fn` in `store`, and with it the work that a lazy result starts later. */
 export function runWith<T>(store: SecurityStore, fn: () => T): RunResult<T> {
   return storage.run(store, (): unknown => {
     const result: unknown = fn();
-    if (isPromise(result)) {
-      if (result.then === Promise.prototype.then) return result;
-      return new Promise((resolve, reject) => void result.then(resolve, reject));
-    }
-    if (isObservable(result)) return bindObservable(store, result);
-    return types.isGeneratorObject(result) ? bindGenerator(store, result) : result;
+    return isPromise(result) ? started(result) : boundTo(store, result);
   }) as RunResult<T>;
+}
+
+/** Calls application code that decides or observes, and whose answer may be awaited, outside any scope. */
+export function callTrusted(call: () => unknown): unknown {
+  return asTrusted(() => started(call()));
 }

@@ -2,7 +2,7 @@ import type { Authentication, Identity } from '../support/caller.js';
 import { toAuthentication } from './authentication.js';
 import type { Realm } from './realm.js';
 import { type RunResult, runWith } from './run-with.js';
-import { ANONYMOUS, createAccess } from './security-store.js';
+import { accessAs, systemAccess } from './security-store.js';
 
 export { type RunResult, runWith };
 
@@ -18,12 +18,11 @@ export class SecurityContext {
   /** Runs `fn` as this caller, under every rule and scope, also inside `runAsSystem`. */
   runAs<T>(identity: Identity, fn: () => T): RunResult<T> {
     const caller = this.realm.callerFor(toAuthentication(identity));
-    return runWith(createAccess(this.realm, caller, this.realm.peek()?.request), fn);
+    return runWith(accessAs(this.realm.peek(), this.realm, caller), fn);
   }
 
   /** Runs `fn` with every rule and scope lifted. The current caller, if there is one, stays known. */
   runAsSystem<T>(fn: () => T): RunResult<T> {
-    const current = this.realm.peek();
-    return runWith(createAccess(this.realm, current?.caller ?? ANONYMOUS, current?.request, true), fn);
+    return runWith(systemAccess(this.realm.peek(), this.realm), fn);
   }
 }

@@ -49,7 +49,30 @@ export function createAccess(
   request?: unknown,
   system = false,
 ): Access {
-  return { realm, caller, system, request, handover: undefined };
+  return { realm, caller, system, request, handover: undefined, scoping: undefined, served: undefined };
+}
+
+/** A store for part of the call that `outer` belongs to. Calls beside it share `outer`, so that is never changed. */
+export function accessWithin(
+  outer: SecurityStore | undefined,
+  realm: Realm | undefined,
+  caller: Caller,
+  system: boolean,
+): Access {
+  const { request, scoping, served } = outer ?? {};
+  return { realm, caller, system, request, handover: undefined, scoping, served };
+}
+
+/** A store in which `caller` takes over. A scope goes on for them, but trust does not. */
+export function accessAs(outer: SecurityStore | undefined, realm: Realm | undefined, caller: Caller): Access {
+  const access = accessWithin(outer, realm, caller, false);
+  if (access.scoping === 'trusted') access.scoping = undefined;
+  return access;
+}
+
+/** A store with every rule and scope lifted. The caller, if there is one, stays known. */
+export function systemAccess(outer: SecurityStore | undefined, realm: Realm | undefined): Access {
+  return accessWithin(outer, realm, outer?.caller ?? ANONYMOUS, true);
 }
 
 /** Runs code that the application trusts outside any scope. The caller, if there is one, stays known. */

@@ -1,4 +1,4 @@
-import type { Environment, RuleSite } from './environment.js';
+import { callDirectly, type CallTrusted, type Environment, type RuleSite } from './environment.js';
 import type { Evaluator } from './evaluator.js';
 import { ExpressionError } from './expression-error.js';
 import type { Node, Span } from './syntax-tree.js';
@@ -23,6 +23,10 @@ export class Compilation {
     readonly site: RuleSite,
     private readonly compileNode: (node: Node, compilation: Compilation) => Evaluator,
   ) {}
+
+  get callTrusted(): CallTrusted {
+    return this.environment.callTrusted ?? callDirectly;
+  }
 
   compile(node: Node): Evaluator {
     return this.compileNode(node, this);

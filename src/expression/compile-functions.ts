@@ -108,9 +108,11 @@ export function compileFunction(call: Call, compilation: Compilation): Evaluator
   if (typeof custom === 'function') {
     compilation.reads.anything = true;
     compilation.async ||= types.isAsyncFunction(custom);
-    return withAll(compilation.compileAll(args), (values, scope) =>
-      compilation.locate(asData(custom(ruleContextOf(scope), ...(values as never[]))), call),
-    );
+    const { callTrusted } = compilation;
+    return withAll(compilation.compileAll(args), (values, scope) => {
+      const result = callTrusted(() => custom(ruleContextOf(scope), ...(values as never[])));
+      return compilation.locate(asData(result), call);
+    });
   }
   const check = AUTHORITY_CHECKS.get(name);
   if (check) return compileAuthorityCheck(call, check, compilation);

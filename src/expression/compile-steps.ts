@@ -34,6 +34,11 @@ export function compileProperty(
     if (isPromise(object)) return resume(object, read);
     return compilation.locate(readProperty(object, name), node);
   };
+  if (node.object.kind === 'provider') {
+    // The property may be a getter that asks the database.
+    const { callTrusted } = compilation;
+    return withValue(receiver, (provider) => callTrusted(() => read(provider)));
+  }
   const finish = (object: unknown, stored: unknown): unknown =>
     compilation.locate(propertyFrom(object, name, stored), node);
   return shaped({ kind: 'property', receiver, name, finish }, (scope, element) =>
@@ -75,7 +80,7 @@ export function compileMethod(
   receiver: Evaluator = compilation.compile(node.object),
 ): Evaluator {
   const { name, args } = node;
-  const find = methodFinder(name, args.length);
+  const find = methodFinder(name, args.length, compilation.callTrusted);
   const hasComputedPattern = PATTERN_METHODS.has(name) && !isTextLiteral(args[0]);
   return compileStepWith(node, receiver, args, compilation, (object, values) =>
     hasComputedPattern && typeof object === 'string' ? COMPUTED_PATTERN : invoke(find(object), values),

@@ -38,10 +38,16 @@ export interface Permissions {
   problemWith(call: { byId: boolean; type?: string; permission?: unknown }): string | undefined;
 }
 
+export type CallTrusted = (call: () => unknown) => unknown;
+
+export const callDirectly: CallTrusted = (call) => call();
+
 /** What the names in a rule mean in one application. */
 export interface Environment extends ExpressionOptions {
   readonly providers?: ProviderDirectory;
   readonly permissions?: Permissions;
+  /** Goes around every call from a rule into the application's code. */
+  readonly callTrusted?: CallTrusted;
 }
 
 /** What is known about the place where a rule is written. */

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { textOf } from './arithmetic.js';
 import { COLLECTION_METHODS, MAP_METHODS } from './collection-methods.js';
 import { COMPARE, equals, order } from './comparison.js';
+import { callDirectly } from './environment.js';
 import { isForbiddenName } from './forbidden-names.js';
 import { ownMethod } from './own-methods.js';
 import { asData, isObject, readProperty } from './properties.js';
@@ -49,7 +50,11 @@ export type Invocation = (args: unknown[]) => unknown;
  * Finds the method for a value that is present: the application's own, else Java's for that type, else the
  * property behind a getter.
  */
-export function methodFinder(name: string, arity: number): (value: unknown) => Invocation | undefined {
+export function methodFinder(
+  name: string,
+  arity: number,
+  callTrusted = callDirectly,
+): (value: unknown) => Invocation | undefined {
   const signature = `${name}/${arity}`;
   const property = propertyOfGetter(name, arity);
   const onString = STRING_METHODS[signature];
@@ -62,7 +67,7 @@ export function methodFinder(name: string, arity: number): (value: unknown) => I
     if (typeof value === 'string' && onString) return ([first, second]) => onString(value, first, second);
     if (isObject(value)) {
       const own = ownMethod(value, name);
-      if (own) return (args) => own.apply(value, args);
+      if (own) return (args) => callTrusted(() => own.apply(value, args));
       if (onCollection && isCollection(value)) return ([first, second]) => onCollection(value, first, second);
       if (onMap && isMap(value)) return ([first, second]) => onMap(value, first, second);
       if (onDate && types.isDate(value)) return ([first, second]) => onDate(value, first, second);

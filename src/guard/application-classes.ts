@@ -40,3 +40,12 @@ export function prototypeOf(node: ProviderNode): object | undefined {
       : promisedBy(node);
   return prototype && Reflect.getPrototypeOf(prototype) !== null ? prototype : undefined;
 }
+
+/** What Nest has injected into a controller or provider. */
+export function dependenciesOf(node: ProviderNode): ProviderNode[] {
+  const properties = node.getPropertiesMetadata() as { wrapper: ProviderNode }[] | undefined;
+  const parameters = node.getCtorMetadata() as (ProviderNode | undefined)[] | undefined;
+  return [...(parameters ?? []), ...(properties ?? []).map(({ wrapper }) => wrapper)].filter(
+    (it) => it !== undefined,
+  );
+}

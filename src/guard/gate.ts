@@ -4,8 +4,10 @@ import { AccessDeniedException, AuthenticationRequiredException } from '../authe
 import {
   type Access,
   ANONYMOUS,
+  asTrusted,
   type SecurityStore,
   securityStorage,
+  type ServedHandler,
 } from '../authentication/security-store.js';
 import { NO_ARGUMENTS } from '../support/rule-context.js';
 import {
@@ -17,13 +19,15 @@ import {
 } from '../method-security/method-plan.js';
 import type { MethodSecurity } from '../method-security/method-security.js';
 import { runBefore } from '../method-security/run-steps.js';
-import type { Caller } from '../support/caller.js';
+import type { Authentication, Caller } from '../support/caller.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import type { HandlerDirectory } from './handler-directory.js';
 import { isUnannotated, lateRuleOf, needsCaller, type UnannotatedMode } from './handler-status.js';
 import type { Handler } from './handler.js';
 import type { Invocation } from './invocation.js';
+import { shareWithLaterGuards } from './later-guards.js';
 import { isOwnershipFailure } from './ownership-failures.js';
+import { ScopedFields } from './scoped-fields.js';
 import { transportNamed } from './transports/index.js';
 import type { Incoming } from './transports/transport.js';
 
@@ -34,12 +38,14 @@ export interface GateSettings {
   authenticator(): Authenticator;
   /** Whether the application runs `OwnershipGuard` as a global guard, by whichever means. */
   guardIsGlobal(): boolean;
+  isCachedForAll(handler: Handler): boolean;
 }
 
 /** What the gate does for one handler. */
 export interface Route {
   readonly handler: Handler | undefined;
   readonly plan: MethodPlan;
+  readonly served: ServedHandler;
   readonly needsCaller: boolean;
   readonly isDenied: boolean;
   readonly lateRule: string | undefined;
@@ -51,6 +57,12 @@ export interface CallStore extends SecurityStore {
   readonly call: object;
   /** The route that this call has been admitted to. */
   admittedTo: Route | undefined;
+  /** For a scoped handler. The guards, and whatever they have started, stay in this store. */
+  scopedCopy: CallStore | undefined;
+}
+
+function scopedCopyOf(store: CallStore): CallStore {
+  return store.scoping === 'scoped' ? store : (store.scopedCopy ??= { ...store, scoping: 'scoped' });
 }
 
 /** Lets calls in: authenticates, and settles all that can be settled before pipes and interceptors. */
@@ -58,6 +70,7 @@ export class Gate {
   private readonly routes = new WeakMap<object, WeakMap<object, Route>>();
   private readonly stores = new WeakMap<object, CallStore>();
   private readonly sessions = new WeakMap<object, MaybePromise<Caller>>();
+  private readonly scopedFields = new ScopedFields();
 
   constructor(private readonly settings: GateSettings) {}
 
@@ -73,16 +86,24 @@ export class Gate {
     // Nest binds these handlers before our global guard can be moved behind the one that sets the user.
     // The interceptor, which is global too, comes after every guard.
     const mustWait = isMessage && settings.authenticator().readsRequestUser && settings.guardIsGlobal();
-    return mustWait ? undefined : this.admit(invocation);
+    if (mustWait) return undefined;
+    const route = this.routeOf(invocation);
+    const store = this.storeOf(invocation, route);
+    if (isMessage) shareWithLaterGuards(invocation.incoming, store);
+    return this.admit(invocation, route, store);
   }
 
   /** The store to run a handler in. Where the guard should have run and has not, this does its work. */
   enter(invocation: Invocation, route: Route): MaybePromise<CallStore> {
     const store = this.storeOf(invocation, route);
     if (this.hasSignedInSince(store)) store.admittedTo = undefined;
+    const { rules, mode } = route.plan.effective;
+    if (mode === 'Scoped') this.scopedFields.add(invocation, route.handler?.method === 'REFERENCE');
+    if (mode === 'Scoped' || this.scopedFields.cover(invocation))
+      return andThen(this.admit(invocation, route, store), scopedCopyOf);
     if (store.admittedTo === route) return store;
-    const isSecured = route.plan.effective.rules.length > 0 || route.isDenied;
-    return isSecured || this.settings.guardIsGlobal() ? this.admit(invocation) : store;
+    const isSecured = rules.length > 0 || route.isDenied;
+    return isSecured || this.settings.guardIsGlobal() ? this.admit(invocation, route, store) : store;
   }
 
   /** For a stream that outlives its first check: throws once the credentials are no longer its caller's. */
@@ -92,8 +113,7 @@ export class Gate {
     const { transport, incoming } = invocation;
     // An event comes in its publisher's context, which `identify` must not see.
     return this.inStore(invocation, this.createStore(transport, incoming), () => {
-      const credentials = transportNamed(transport).credentialsOf(incoming);
-      return andThen(this.settings.authenticator().authenticate(credentials), (now) => {
+      return andThen(this.authenticate(invocation), (now) => {
         if (now?.id !== before.id) throw new AuthenticationRequiredException('the credentials are gone');
       });
     });
@@ -122,9 +142,7 @@ export class Gate {
     return Boolean(user) && this.settings.authenticator().readsRequestUser;
   }
 
-  private admit(invocation: Invocation): MaybePromise<CallStore> {
-    const route = this.routeOf(invocation);
-    const store = this.storeOf(invocation, route);
+  private admit(invocation: Invocation, route: Route, store: CallStore): MaybePromise<CallStore> {
     if (store.admittedTo === route) return store;
     return this.inStore(invocation, store, () =>
       andThen(this.callerOf(invocation, route), (caller) => this.settle(invocation, route, store, caller)),
@@ -156,6 +174,10 @@ export class Gate {
     return {
       handler,
       plan,
+      served: {
+        name: plan.name,
+        isCachedForAll: handler !== undefined && this.settings.isCachedForAll(handler),
+      },
       needsCaller: needsCaller(handler, plan.effective),
       isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
       lateRule: lateRuleOf(plan),
@@ -171,8 +193,11 @@ export class Gate {
       system: false,
       request: adapter.httpRequestOf(incoming),
       handover: undefined,
+      scoping: undefined,
+      served: undefined,
       call: adapter.callOf(incoming),
       admittedTo: undefined,
+      scopedCopy: undefined,
     };
   }
 
@@ -192,9 +217,13 @@ export class Gate {
     return store;
   }
 
-  private callerOf({ transport, incoming }: Invocation, { plan }: Route): MaybePromise<Caller> {
-    const adapter = transportNamed(transport);
-    const session = adapter.sessionOf?.(incoming);
+  private authenticate({ transport, incoming }: Invocation): MaybePromise<Authentication | undefined> {
+    const credentials = transportNamed(transport).credentialsOf(incoming);
+    return asTrusted(() => this.settings.authenticator().authenticate(credentials));
+  }
+
+  private callerOf(invocation: Invocation, { plan }: Route): MaybePromise<Caller> {
+    const session = transportNamed(invocation.transport).sessionOf?.(invocation.incoming);
     const known = session && this.sessions.get(session);
     if (known !== undefined) return known;
 
@@ -206,7 +235,7 @@ export class Gate {
     };
     let caller: MaybePromise<Caller>;
     try {
-      const found = this.settings.authenticator().authenticate(adapter.credentialsOf(incoming));
+      const found = this.authenticate(invocation);
       caller = isPromise(found) ? found.then((it) => realm.callerFor(it), report) : realm.callerFor(found);
     } catch (error) {
       return report(error);
@@ -247,7 +276,9 @@ export class Gate {
     return andThen(runBefore(route.earlySteps, call), (refusal) => {
       if (refusal !== undefined) throw plan.realm.deny(caller, plan.name, refusal.rule, refusal.reason);
       store.handover = handover;
+      store.served = route.served;
       store.admittedTo = route;
+      store.scopedCopy = undefined;
       return store;
     });
   }

@@ -7,10 +7,11 @@ export type UnannotatedMode = 'warn' | 'deny' | 'fail';
 /** Nobody has decided who may call it. */
 export function isUnannotated(
   handler: Handler | undefined,
-  { rules, isPublic, ignored }: EffectiveRules,
+  { rules, mode, isPublic, ignored }: EffectiveRules,
 ): boolean {
   return (
     rules.length === 0 &&
+    mode !== 'Scoped' &&
     !isPublic &&
     ignored === undefined &&
     (handler === undefined || isEntryPoint(handler))
@@ -18,9 +19,9 @@ export function isUnannotated(
 }
 
 /** The first decorator that only the wrapper can settle, and that an interceptor can therefore skip. */
-export function lateRuleOf({ before, after, mask }: MethodPlan): string | undefined {
+export function lateRuleOf({ before, after, mask, effective }: MethodPlan): string | undefined {
   const [late] = [...before.filter((step) => !step.guardSettles || mask !== undefined), ...after];
-  return late?.declaration.kind;
+  return late?.declaration.kind ?? (effective.mode === 'Scoped' ? 'Scoped()' : undefined);
 }
 
 export function needsCaller(handler: Handler | undefined, { isPublic }: EffectiveRules): boolean {

@@ -1,6 +1,7 @@
 // Wrappers belong to classes, which applications share. This is how a call finds its own application.
 import { Realm } from '../authentication/realm.js';
 import { RoleHierarchy } from '../authentication/role-hierarchy.js';
+import { callTrusted } from '../authentication/run-with.js';
 import { processWide } from '../support/process-wide.js';
 import { NO_ADDITIONS } from './effective-rules.js';
 import { MethodSecurity, needsApplication } from './method-security.js';
@@ -16,7 +17,7 @@ const applications = processWide('applications', () => ({
 /** Serves calls under the test kit on objects that no application made. */
 const standalone = new MethodSecurity({
   realm: new Realm(new RoleHierarchy()),
-  environment: {},
+  environment: { callTrusted },
   findProvider: () => undefined,
   additionsFor: () => NO_ADDITIONS,
   ownershipSteps: needsApplication,
@@ -52,6 +53,11 @@ export function revisionOfClaims(): number {
 /** True for a provider that lives as long as its application. */
 export function isClaimed(instance: unknown): boolean {
   return applications.byInstance.has(instance as object);
+}
+
+/** `undefined` where no application is known. */
+export function applicationRealmOf(security: MethodSecurity): Realm | undefined {
+  return security === standalone ? undefined : security.realm;
 }
 
 export function securityOfRealm(realm: Realm): MethodSecurity {

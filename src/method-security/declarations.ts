@@ -16,6 +16,7 @@ export type Declaration =
   | { readonly kind: 'AuthorizeReturnObject' }
   | { readonly kind: 'HandleAuthorizationDenied'; readonly handler: unknown }
   | { readonly kind: 'P'; readonly index: number; readonly name: string }
+  | { readonly kind: 'Scoped' | 'RunAsSystem' }
   | { readonly kind: 'Public' | 'CallerOptional' }
   | { readonly kind: 'IgnoreOwnership'; readonly reason: string | undefined };
 

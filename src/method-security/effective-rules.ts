@@ -32,8 +32,12 @@ export interface AppliedRule {
   readonly origin: 'method' | 'class' | 'pointcut';
 }
 
+/** The decorator that says how a method's body runs. */
+export type Mode = 'Scoped' | 'RunAsSystem';
+
 export interface EffectiveRules {
   readonly rules: readonly AppliedRule[];
+  readonly mode: Mode | undefined;
   /** No caller is needed. */
   readonly isPublic: boolean;
   /** Public, though a caller may get more than an anonymous one. */
@@ -78,6 +82,28 @@ function classRules(
     for (const rule of nearest(chain.slice(depth), kind, declaredOnClass)?.found ?? []) rules.add(rule);
   });
   return [...rules];
+}
+
+/**
+ * `@Scoped()` is inherited as a rule is, but `@Public()` does not lift it: a public route would then give every
+ * row. `@RunAsSystem()` opens a method, so it counts only in `sinceAuthor`.
+ */
+function modeOf(chain: readonly object[], sinceAuthor: readonly object[], key: MemberKey): Mode | undefined {
+  const [prototype] = chain as [object];
+  const nearestMode = (declaredOn: (link: object) => readonly Declaration[]): Mode | undefined =>
+    chain.flatMap((link): Mode[] => {
+      const has = (kind: Mode): boolean => ofKind(declaredOn(link), kind).length > 0;
+      if (has('Scoped')) return ['Scoped'];
+      return has('RunAsSystem') && sinceAuthor.includes(link) ? ['RunAsSystem'] : [];
+    })[0];
+  const onMethod = nearestMode((link) => declaredOnMember(link, key));
+  const onClass = nearestMode(declaredOnClass);
+  if (onMethod !== undefined || onClass === undefined) return onMethod;
+  if (methodOf(prototype, key) === undefined) return undefined;
+  if (isLifecycleHook(prototype, key)) return onClass === 'Scoped' ? undefined : onClass;
+  const parent = chain[1];
+  const isScopedInParent = parent !== undefined && effectiveRules(parent, key).mode === 'Scoped';
+  return isScopedInParent ? 'Scoped' : onClass;
 }
 
 /** An override takes over its parent's row parameters, but for those that it binds to something else. */
@@ -135,6 +161,7 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
     nearest(chain, 'HandleAuthorizationDenied', declaredOnClass);
   return {
     rules,
+    mode: modeOf(chain, sinceAuthor, key),
     isPublic: publicMethod || ownOrClass.some(({ kind }) => kind === 'Public' || kind === 'CallerOptional'),
     prefersCaller: ofKind(own, 'CallerOptional').length > 0,
     ignored: ofKind(ownOrClass, 'IgnoreOwnership')[0],

@@ -1,4 +1,4 @@
-import { type Access, createAccess, securityStorage } from '../authentication/security-store.js';
+import { type Access, accessWithin, securityStorage } from '../authentication/security-store.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import type { Method } from './declarations.js';
 import { judgeResult } from './judge-result.js';
@@ -51,7 +51,7 @@ function callThroughLayer(
   call: Call,
   handover: Handover,
 ): unknown {
-  const { realm, caller, request, system } = call.access;
+  const { realm, caller, system } = call.access;
   // An override may change an argument in place before it calls `super`, so its arguments are judged again.
   const next = {
     ...handover,
@@ -59,7 +59,7 @@ function callThroughLayer(
     judged: [],
     used: false,
   };
-  const access = createAccess(realm, caller, request, system);
+  const access = accessWithin(call.access, realm, caller, system);
   access.handover = next;
   const result = securityStorage.run(access, () => inner.apply(call.instance, call.args));
   if (plan.after.length === 0 || system) return result;

@@ -1,6 +1,12 @@
 import type { Realm } from '../authentication/realm.js';
-import { type Access, missingContextError, securityStorage } from '../authentication/security-store.js';
 import {
+  type Access,
+  accessWithin,
+  missingContextError,
+  securityStorage,
+} from '../authentication/security-store.js';
+import {
+  applicationRealmOf,
   belongsElsewhere,
   isClaimed,
   revisionOfClaims,
@@ -9,18 +15,30 @@ import {
 } from './applications.js';
 import { chainOf, definerOf, methodKeysOf, methodOf } from './class-members.js';
 import type { MemberKey, Method } from './declarations.js';
+import type { EffectiveRules } from './effective-rules.js';
 import { enforce, type Wrapping } from './enforce.js';
 import type { MethodPlan } from './method-plan.js';
 import type { MethodSecurity } from './method-security.js';
 import { asFailure } from './result-shapes.js';
 import { resultKindOf } from './method-signature.js';
 import { transportOf } from './nest-metadata.js';
+import { scopedBody } from './scoped-body.js';
+import { systemBody } from './system-body.js';
 import { hasWrapper, innerOf, isWrapperOf, recordWrapper } from './wrapped-methods.js';
 
 function prototypeOf(instance: unknown): object | null {
   return instance === undefined || instance === null
     ? null
     : (Object.getPrototypeOf(instance) as object | null);
+}
+
+/** Goes on with the current call, which has a caller, under `@Scoped()`. */
+function inScope(work: () => unknown): unknown {
+  const outer = securityStorage.getStore() as Access;
+  const access = accessWithin(outer, outer.realm, outer.caller, outer.system);
+  access.scoping = 'scoped';
+  access.handover = outer.handover;
+  return securityStorage.run(access, work);
 }
 
 /** One wrapper's state: where it stands, and the plan that it used last. */
@@ -83,11 +101,15 @@ class WrappedMethod implements Wrapping {
     const security = this.securityFor(instance, prototype);
     const { name, effective } = security.placeOf(prototype, key, level);
     const access = security.realm.peek();
+    const { mode } = effective;
+    if (mode === 'Scoped' && access !== undefined && access.scoping !== 'scoped')
+      return inScope(() => this.callAfresh(instance, args));
+    const wrapping = mode === undefined ? this : this.inMode(effective, security);
 
     const hasRowToLoad = effective.verifiedEntities.some(({ index }) => args[index] === undefined);
     const isLifted = access?.system === true && !hasRowToLoad;
     const hasNoRules = effective.rules.length === 0 && effective.verifiedEntities.length === 0;
-    if (isLifted || hasNoRules) return this.inner.apply(instance, args);
+    if (isLifted || (hasNoRules && mode !== 'Scoped')) return wrapping.inner.apply(instance, args);
 
     let plan: MethodPlan;
     try {
@@ -96,10 +118,19 @@ class WrappedMethod implements Wrapping {
     } catch (error) {
       return asFailure({ result: resultKindOf(holder, key) }, error);
     }
-    this.lastPlan = plan;
+    // The short way in `call` knows nothing of modes.
+    this.lastPlan = mode === undefined ? plan : undefined;
     this.lastPrototype = actual;
     this.lastFit = undefined;
-    return enforce(plan, this, access, instance, args);
+    return enforce(plan, wrapping, access, instance, args);
+  }
+
+  private inMode({ mode, rules }: EffectiveRules, security: MethodSecurity): Wrapping {
+    const { inner, between, key } = this;
+    if (mode === 'Scoped') return { inner: scopedBody(inner), between };
+    // The wrapper further in judges what the decorator between them passes on, and only then lifts the rules.
+    if (between === 'decorator' && rules.length > 0) return this;
+    return { inner: systemBody(inner, key, applicationRealmOf(security)), between };
   }
 
   private securityFor(instance: unknown, prototype: object): MethodSecurity {

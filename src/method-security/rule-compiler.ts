@@ -1,3 +1,4 @@
+import { callTrusted } from '../authentication/run-with.js';
 import { compileRule } from '../expression/compile.js';
 import type { CompiledRule, Environment, Reads, RuleSite, Verdict } from '../expression/environment.js';
 import { ExpressionError } from '../expression/expression-error.js';
@@ -38,7 +39,11 @@ function compileFunction(rule: (context: RuleContext) => unknown): CompiledRule 
     text: rule.name,
     reads: { ...CALLER_ONLY, anything: callerOnly !== true },
     async: isAsyncFunction(rule),
-    decide: (scope) => andThen(rule(ruleContextOf(scope)), verdictOf),
+    decide: (scope) =>
+      andThen(
+        callTrusted(() => rule(ruleContextOf(scope))),
+        verdictOf,
+      ),
   };
 }
 

@@ -22,8 +22,9 @@ export function ruleDecorator(declaration: Declaration): SecurityDecorator {
     markerDecorator(declaration)(target, key);
     if (key === undefined) {
       const prototype = prototypeOf(target);
+      const coversHooks = declaration.kind === 'RunAsSystem';
       for (const name of methodKeysOf(prototype))
-        if (!isLifecycleHook(prototype, name)) ensureWrapped(prototype, name);
+        if (coversHooks || !isLifecycleHook(prototype, name)) ensureWrapped(prototype, name);
     } else if (typeof descriptor?.value === 'function') {
       // Changed in place, because applyDecorators ignores what a decorator returns.
       descriptor.value = installWrapper(target, key, descriptor.value as Method);

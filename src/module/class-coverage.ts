@@ -51,10 +51,11 @@ export class ClassCoverage {
       : [];
   }
 
-  /** Asks nothing about paths, which `RouterModule` may not have set yet. */
+  /** Whether the method needs a wrapper. Asks nothing about paths, which `RouterModule` may not have set yet. */
   hasRules(prototype: object, key: MemberKey): boolean {
     const additions = { onPublicPath: false, pointcuts: this.pointcutsFor(prototype, key) };
-    return effectiveRules(prototype, key, additions).rules.length > 0;
+    const { rules, mode } = effectiveRules(prototype, key, additions);
+    return rules.length > 0 || mode !== undefined;
   }
 
   additionsFor(prototype: object, key: MemberKey): Additions {

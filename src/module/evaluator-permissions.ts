@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
+import { callTrusted } from '../authentication/run-with.js';
 import type { Permissions } from '../expression/environment.js';
 import { isAsyncFunction } from '../method-security/method-signature.js';
 import type { Problems } from '../support/config-error.js';
@@ -46,7 +47,7 @@ export class EvaluatorPermissions implements Permissions {
     const { authentication } = scope.caller;
     if (authentication === undefined) return false;
     return andThen(this.evaluator(scope), (evaluator): unknown =>
-      evaluator.hasPermission(authentication, target, permission),
+      callTrusted(() => evaluator.hasPermission(authentication, target, permission)),
     );
   }
 
@@ -55,7 +56,8 @@ export class EvaluatorPermissions implements Permissions {
     if (authentication === undefined) return false;
     return andThen(
       this.evaluator(scope),
-      (evaluator): unknown => evaluator.hasPermissionById?.(authentication, id, type, permission) ?? false,
+      (evaluator): unknown =>
+        callTrusted(() => evaluator.hasPermissionById?.(authentication, id, type, permission)) ?? false,
     );
   }
 

@@ -1,13 +1,14 @@
 // Set-ups in which a rule would be skipped or would come too late.
 import { type Handler, parametersIn } from '../guard/handler.js';
 import { isUnannotated, lateRuleOf } from '../guard/handler-status.js';
-import { OwnershipGuard } from '../guard/ownership.guard.js';
 import { checkOf } from '../guard/resolved-check.js';
-import { chainOf, classOf, definerOf, methodOf } from '../method-security/class-members.js';
+import { classOf } from '../method-security/class-members.js';
 import type { AppliedRule } from '../method-security/effective-rules.js';
 import type { MethodPlan } from '../method-security/method-plan.js';
 import { bindingsOf, metadataOf, NEST_KEYS } from '../method-security/nest-metadata.js';
+import { enhancersOf, isOwnershipGuard, shapeOf } from './enhancers.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
+import { isCachedForAll } from './response-cache.js';
 
 export interface Findings {
   /** Certainly wrong: start-up stops. */
@@ -16,25 +17,8 @@ export interface Findings {
   warning(where: string, message: string): void;
 }
 
-function enhancersOf({ prototype, key }: Handler, name: string): unknown[] {
-  return [classOf(prototype), methodOf(prototype, key) ?? {}].flatMap(
-    (target) => metadataOf<unknown[]>(name, target) ?? [],
-  );
-}
-
-/** Enhancers are given as classes or as instances. */
-function shapeOf(enhancer: unknown): object {
-  return (
-    (typeof enhancer === 'function'
-      ? (enhancer.prototype as object | undefined)
-      : (enhancer as object | null)) ?? {}
-  );
-}
-
 const isPassportGuard = (guard: unknown): boolean =>
   'handleRequest' in shapeOf(guard) && 'logIn' in shapeOf(guard);
-const isOwnershipGuard = (guard: unknown): boolean =>
-  guard === OwnershipGuard || shapeOf(guard) instanceof OwnershipGuard;
 
 function checkGuardOrder(
   handler: Handler,
@@ -64,26 +48,6 @@ function checkGuardOrder(
   }
 }
 
-/** A subclass with a `trackBy` of its own, or a key function, is trusted to tell callers apart. */
-export function isCachedByUrl(handler: Handler, { config }: OwnershipRuntime): boolean {
-  if (handler.transport !== 'http' || !['GET', 'ALL'].includes(handler.method)) return false;
-  if (
-    typeof metadataOf('cache_module:cache_key', methodOf(handler.prototype, handler.key) ?? {}) === 'function'
-  )
-    return false;
-  return [...config.getGlobalInterceptors(), ...enhancersOf(handler, NEST_KEYS.interceptors)].some(
-    (interceptor) => {
-      const definer = definerOf(shapeOf(interceptor), 'trackBy');
-      const isOriginal =
-        definer !== undefined &&
-        !chainOf(definer)
-          .slice(1)
-          .some((link) => 'trackBy' in link);
-      return isOriginal && classOf(definer).name === 'CacheInterceptor';
-    },
-  );
-}
-
 function checkOutput(
   handler: Handler,
   plan: MethodPlan,
@@ -92,16 +56,16 @@ function checkOutput(
 ): void {
   const { name, prototype, key } = handler;
   const late = lateRuleOf(plan);
-  if (late !== undefined && isCachedByUrl(handler, runtime)) {
+  if (late !== undefined && isCachedForAll(handler, runtime)) {
     findings.problem(
       name,
-      `CacheInterceptor answers by URL before @${late} is asked, so one caller would get another's response.\n` +
+      `CacheInterceptor, whose key lacks the caller, answers before @${late} is asked, so one caller would get another's response.\n` +
         "Remove the cache here, or override trackBy() to put the caller's id in the key.",
     );
   }
   const loadsRelations = ({ declaration }: AppliedRule): boolean =>
     declaration.kind === 'VerifyOwnership' && checkOf(declaration).options.relations !== undefined;
-  if (plan.effective.rules.some(loadsRelations) && isCachedByUrl(handler, runtime)) {
+  if (plan.effective.rules.some(loadsRelations) && isCachedForAll(handler, runtime)) {
     findings.warning(
       name,
       "CacheInterceptor answers by URL. If the relations have policies, one caller gets another's rows.",
@@ -155,7 +119,7 @@ function checkAnnotated(
   if (!isUnannotated(handler, plan.effective)) return;
   const route = `${handler.method} ${handler.paths.join(', ')} has no rule`;
   const fix =
-    'Add @VerifyOwnership or @PreAuthorize, or say that it needs none with @IgnoreOwnership() or @Public().';
+    'Add @Scoped(), @VerifyOwnership or @PreAuthorize, or say that it needs none with @IgnoreOwnership() or @Public().';
   if (options.unannotated === 'fail') findings.problem(handler.name, `${route}.\n${fix}`);
   else
     findings.warning(

@@ -27,6 +27,9 @@ export interface Pointcut {
   readonly preAuthorize: string | RuleFunction;
 }
 
+/** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
+export type ScopeMode = 'declared' | 'report' | 'always';
+
 export interface OwnershipOptions extends AuthenticationOptions {
   /** Such as `['ADMIN > MANAGER > USER']`, or one string of lines. */
   readonly roleHierarchy?: string | readonly string[];
@@ -36,6 +39,8 @@ export interface OwnershipOptions extends AuthenticationOptions {
   readonly crossTenantRoles?: readonly string[];
   /** What becomes of a handler with no rule and no opt-out. Default `'warn'`. */
   readonly unannotated?: UnannotatedMode;
+  /** What becomes of TypeORM calls outside `@Scoped()` and `ScopedRepository`. Default `'declared'`. */
+  readonly scope?: ScopeMode;
   /** Globs for declared paths that need no caller: `*` is one segment, `**` any number. */
   readonly publicPaths?: readonly string[];
   /** Answers someone else's row with the same 404 as no row. */

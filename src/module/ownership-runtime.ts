@@ -3,6 +3,7 @@ import type { DataSource } from 'typeorm';
 import { Authenticator } from '../authentication/authenticator.js';
 import { Realm } from '../authentication/realm.js';
 import { RoleHierarchy } from '../authentication/role-hierarchy.js';
+import { callTrusted } from '../authentication/run-with.js';
 import type { Environment } from '../expression/environment.js';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
 import { Gate } from '../guard/gate.js';
@@ -19,6 +20,7 @@ import { EvaluatorPermissions } from './evaluator-permissions.js';
 import { findDataSources } from './find-data-sources.js';
 import type { OwnershipOptions } from './ownership-options.js';
 import { NestProviderDirectory } from './provider-directory.js';
+import { isCachedForAll } from './response-cache.js';
 import { validateOptions } from './validate-options.js';
 
 export const RUNTIME = Symbol.for('nestjs-ownership:runtime');
@@ -58,7 +60,7 @@ export class OwnershipRuntime {
       options.permissionEvaluator &&
       new EvaluatorPermissions(options.permissionEvaluator, providers, (type) => moduleRef.create(type));
     const permissions = this.evaluator ?? new EntityPermissions(() => this.policies);
-    const environment: Environment = { ...options.expressions, providers, permissions };
+    const environment: Environment = { ...options.expressions, providers, permissions, callTrusted };
 
     this.policies = new Policies({
       realm,
@@ -86,6 +88,7 @@ export class OwnershipRuntime {
       unannotated: options.unannotated ?? 'warn',
       authenticator: () => this.readyAuthenticator(),
       guardIsGlobal: () => this.guardIsGlobal,
+      isCachedForAll: (handler) => isCachedForAll(handler, this),
     });
   }
 

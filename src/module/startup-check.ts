@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
-import { instanceOf, membersOf, type ProviderNode } from '../guard/application-classes.js';
+import { dependenciesOf, instanceOf, membersOf } from '../guard/application-classes.js';
+import { isUnannotated } from '../guard/handler-status.js';
 import { checkOf, describeCheck } from '../guard/resolved-check.js';
 import { chainOf, classOf, memberName, methodOf } from '../method-security/class-members.js';
 import {
@@ -11,16 +12,10 @@ import {
 import type { MethodPlan } from '../method-security/method-plan.js';
 import { checkScopedRepository } from '../repository/scoped-repository.providers.js';
 import { ScopedRepository } from '../repository/scoped-repository.js';
-import { checkHandler, type Findings, isCachedByUrl } from './handler-checks.js';
+import { checkHandler, type Findings } from './handler-checks.js';
 import { type OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
-
-function dependenciesOf(node: ProviderNode): ProviderNode[] {
-  const properties = node.getPropertiesMetadata() as { wrapper: ProviderNode }[] | undefined;
-  const parameters = node.getCtorMetadata() as (ProviderNode | undefined)[] | undefined;
-  return [...(parameters ?? []), ...(properties ?? []).map(({ wrapper }) => wrapper)].filter(
-    (it) => it !== undefined,
-  );
-}
+import { reachedEntities } from './reached-entities.js';
+import { isCachedForAll } from './response-cache.js';
 
 /** Compiles every rule of the application, so that all mistakes are reported at once. */
 class StartupCheck implements Findings {
@@ -52,6 +47,7 @@ class StartupCheck implements Findings {
       if (typeof target === 'function') this.plansOf(target.prototype as object);
     for (const { node, prototype } of coverage.classes()) this.checkArrows(prototype, instanceOf(node));
     this.checkHandlers();
+    this.checkIdleScopes();
     this.checkRepositories();
     for (const index of coverage.idlePointcuts())
       this.warning(`pointcuts[${index}]`, 'It matches no method.');
@@ -120,13 +116,34 @@ class StartupCheck implements Findings {
 
   private checkArrows(prototype: object, instance: object | undefined): void {
     const classRules = chainOf(prototype).flatMap(declaredOnClass);
-    if (!classRules.some((declaration) => 'rule' in declaration || 'names' in declaration)) return;
+    if (!classRules.some((it) => 'rule' in it || 'names' in it || it.kind === 'Scoped')) return;
     for (const [key, value] of Object.entries<unknown>({ ...instance })) {
       if (typeof value !== 'function' || ![key, ''].includes(value.name) || key in prototype) continue;
       this.warning(
         memberName(prototype, key),
         "It is a function in a property, which the class's rules do not cover. Make it a method.",
       );
+    }
+  }
+
+  /** `@Scoped()` counts as an annotation, but restricts nothing where no entity has a policy. */
+  private checkIdleScopes(): void {
+    const { coverage, handlers, security, policies, problems } = this.runtime;
+    for (const { node, prototype } of coverage.classes()) {
+      const onlyScoped = [...handlers.of(prototype).values()].filter((handler) => {
+        const { effective } = security.placeOf(prototype, handler.key);
+        return effective.mode === 'Scoped' && isUnannotated(handler, { ...effective, mode: undefined });
+      });
+      const entities = (onlyScoped.length > 0 && reachedEntities(node)) || [];
+      if (entities.length === 0 || entities.some((it) => problems.attempt(() => policies.find(it)))) continue;
+      const names = entities.map(({ name }) => name).join(', ');
+      for (const { name } of onlyScoped) {
+        this.warning(
+          name,
+          `@Scoped() is its only rule, and it reaches only entities with no policy (${names}), so any caller ` +
+            'gets every row. Add @Owned to the entity, or a rule to the handler.',
+        );
+      }
     }
   }
 
@@ -152,7 +169,7 @@ class StartupCheck implements Findings {
 
     for (const { node, prototype, isController } of coverage.classes()) {
       const cached = isController
-        ? [...handlers.of(prototype).values()].filter((it) => isCachedByUrl(it, this.runtime))
+        ? [...handlers.of(prototype).values()].filter((it) => isCachedForAll(it, this.runtime))
         : [];
       if (cached.length === 0) continue;
       const reachable = new Set([node]);

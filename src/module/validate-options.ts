@@ -49,6 +49,10 @@ const EXPECTATIONS: Record<keyof OwnershipOptions, Expectation> = {
     (value) => value === 'warn' || value === 'deny' || value === 'fail',
     "'warn', 'deny' or 'fail'",
   ],
+  scope: [
+    (value) => value === 'declared' || value === 'report' || value === 'always',
+    "'declared', 'report' or 'always'",
+  ],
   publicPaths: [listOf(isText), "a list of paths, such as ['/health']"],
   hideExistence: FLAG,
   globalGuard: FLAG,

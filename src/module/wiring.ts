@@ -2,17 +2,19 @@ import { types } from 'node:util';
 import type { ExternalContextCreator } from '@nestjs/core';
 import { instanceOf } from '../guard/application-classes.js';
 import { EntryInterceptor } from '../guard/entry.interceptor.js';
+import { coverLaterGuard } from '../guard/later-guards.js';
 import { attachEntry } from '../guard/transports/attach-entry.js';
 import { transportNamed } from '../guard/transports/index.js';
 import { keepOffFastPath, openResolvers } from '../guard/transports/open-resolvers.js';
 import { watchUpgradeRequests } from '../guard/transports/upgrade-requests.js';
 import { claimInstance, claimClass, registerApplication } from '../method-security/applications.js';
-import { classOf, methodOf } from '../method-security/class-members.js';
+import { classOf, methodKeysOf, methodOf } from '../method-security/class-members.js';
 import { declaredMembers, hasDeclarations } from '../method-security/declarations.js';
 import { ensureWrapped, wrapOnInstance } from '../method-security/method-wrapper.js';
-import { type Transport, transportsOfClass } from '../method-security/nest-metadata.js';
+import { NEST_KEYS, type Transport, transportsOfClass } from '../method-security/nest-metadata.js';
 import { GuardedMembers } from '../method-security/guarded-members.js';
 import { isWrapperOf } from '../method-security/wrapped-methods.js';
+import { enhancersOf, isOwnershipGuard, shapeOf } from './enhancers.js';
 import { shieldFromMasks } from './mask-shield.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
 import { isScoped } from './provider-directory.js';
@@ -49,6 +51,7 @@ export class Wiring {
   /** Again whenever more may be known: the class of a value or factory shows only in its instance. */
   async coverClasses(): Promise<void> {
     this.wrapClasses();
+    if ((this.runtime.options.scope ?? 'declared') !== 'declared') this.coverMessageGuards();
     for (const transport of this.transports) await transportNamed(transport).prepare?.();
   }
 
@@ -84,6 +87,20 @@ export class Wiring {
         );
       });
     }
+  }
+
+  private coverMessageGuards(): void {
+    const { config, coverage } = this.runtime;
+    const guards = coverage.classes().flatMap(({ prototype }) => {
+      if (!transportsOfClass(prototype).some((it) => it === 'ws' || it === 'rpc')) return [];
+      const own = methodKeysOf(prototype).flatMap((key) => enhancersOf({ prototype, key }, NEST_KEYS.guards));
+      return [
+        ...config.getGlobalGuards(),
+        ...config.getGlobalRequestGuards().map((it) => it.metatype),
+        ...own,
+      ];
+    });
+    for (const guard of new Set(guards)) if (!isOwnershipGuard(guard)) coverLaterGuard(shapeOf(guard));
   }
 
   private hasDenialHandler(prototype: object): boolean {

@@ -1,6 +1,8 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { type InspectedRoute, inspectRoutes } from '../audit/audit-routes.js';
 import { auditedApplication } from '../audit/audited-application.js';
+import { pathParametersOf } from '../audit/endpoints.js';
+import type { EffectiveRules } from '../method-security/effective-rules.js';
 import type { OwnershipOptions } from '../module/ownership-options.js';
 import { type OpenApiDocument, type Operation, operationsOf } from './document-operations.js';
 
@@ -55,17 +57,24 @@ function declarePathParameters(
   }
 }
 
+/** Something other than a missing caller can refuse the call. */
+function hasRules({ rules, mode }: EffectiveRules): boolean {
+  return rules.length > 0 || mode === 'Scoped';
+}
+
 function describeRefusals(
   operation: Operation,
-  { route, protection }: InspectedRoute,
+  { route, endpoint, protection }: InspectedRoute,
   options: OwnershipOptions,
 ): void {
   const refusals: Record<string, { description: string }> = {};
   const isDenied = route.status === 'unannotated' && (options.unannotated ?? 'warn') !== 'warn';
-  if (!protection.effective.isPublic || route.rules.length > 0)
+  if (!protection.effective.isPublic || hasRules(protection.effective))
     refusals[401] = { description: 'The credentials are missing or not valid.' };
-  if (route.rules.length > 0 || isDenied) refusals[403] = { description: 'The caller may not do this.' };
-  if (protection.checks.length > 0) refusals[404] = { description: 'It was not found.' };
+  if (hasRules(protection.effective) || isDenied)
+    refusals[403] = { description: 'The caller may not do this.' };
+  const namesScopedRow = protection.effective.mode === 'Scoped' && pathParametersOf(endpoint).length > 0;
+  if (protection.checks.length > 0 || namesScopedRow) refusals[404] = { description: 'It was not found.' };
   operation.responses = { ...refusals, ...operation.responses };
 }
 
@@ -89,7 +98,7 @@ export function describeAuthorization<Document extends OpenApiDocument>(
     const required = document.security?.length ? structuredClone(document.security) : [{ [scheme]: [] }];
     if (!protection.effective.isPublic) {
       if (!operation.security?.length) operation.security = required;
-    } else if (route.rules.length > 0 || protection.effective.prefersCaller) {
+    } else if (hasRules(protection.effective) || protection.effective.prefersCaller) {
       // The empty requirement makes the others optional.
       operation.security ??= [{}, ...required];
     } else if (document.security?.length) {

@@ -1,6 +1,6 @@
 import { toAuthentication } from '../authentication/authentication.js';
 import { type RunResult, runWith } from '../authentication/run-with.js';
-import { ANONYMOUS, createAccess, securityStorage } from '../authentication/security-store.js';
+import { accessAs, securityStorage, systemAccess } from '../authentication/security-store.js';
 import type { Identity } from '../support/caller.js';
 
 /**
@@ -10,11 +10,10 @@ import type { Identity } from '../support/caller.js';
 export function withMockUser<T>(identity: Identity, fn: () => T): RunResult<T> {
   const authentication = toAuthentication(identity);
   const caller = { authentication, authorities: new Set(authentication.authorities) };
-  return runWith(createAccess(undefined, caller), fn);
+  return runWith(accessAs(securityStorage.getStore(), undefined, caller), fn);
 }
 
 /** Runs `fn` with every rule and scope lifted. The current caller, if there is one, stays known. */
 export function withoutSecurity<T>(fn: () => T): RunResult<T> {
-  const caller = securityStorage.getStore()?.caller ?? ANONYMOUS;
-  return runWith(createAccess(undefined, caller, undefined, true), fn);
+  return runWith(systemAccess(securityStorage.getStore(), undefined), fn);
 }

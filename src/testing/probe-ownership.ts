@@ -13,6 +13,7 @@ import {
 import { prepareRequest, type ProbeTarget } from './probe-request.js';
 
 const DEFAULT_TIMEOUT_MS = 5000;
+const READS = ['GET', 'HEAD', 'OPTIONS'];
 const METHODS_OF_ALL = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 function targetsOf({ route, endpoint }: InspectedRoute): ProbeTarget[] {
@@ -28,7 +29,7 @@ function targetsOf({ route, endpoint }: InspectedRoute): ProbeTarget[] {
  */
 function roundsOf(targets: readonly ProbeTarget[]): ProbeTarget[][] {
   const depthOf = ({ route }: ProbeTarget): number => route.path.split('/').length;
-  const reads = targets.filter(({ route }) => ['GET', 'HEAD', 'OPTIONS'].includes(route.method));
+  const reads = targets.filter(({ route }) => READS.includes(route.method));
   const deletes = targets.filter(({ route }) => route.method === 'DELETE');
   const writes = targets.filter((target) => !reads.includes(target) && !deletes.includes(target));
   return [
@@ -45,9 +46,14 @@ const isRedirect = ({ status }: ProbeFinding): boolean => status >= 300 && statu
 const isRefusal = ({ caller, status }: ProbeFinding): boolean =>
   status === 403 || status === 404 || (status === 401 && caller === 'anonymous');
 
-function judge(others: readonly ProbeFinding[], owner: ProbeFinding): ProbeResult {
+function judge({ route }: ProbeTarget, others: readonly ProbeFinding[], owner: ProbeFinding): ProbeResult {
+  // A scoped write by criteria succeeds without touching a row that is not the caller's.
+  const mayBeIdle = ({ caller }: ProbeFinding): boolean =>
+    route.status === 'scoped' && !READS.includes(route.method) && caller === 'stranger';
   // A redirect like the owner's may lead to the data, as a signed link does.
-  const leaks = others.filter((it) => isSuccess(it) || (isRedirect(it) && it.status === owner.status));
+  const leaks = others.filter(
+    (it) => !mayBeIdle(it) && (isSuccess(it) || (isRedirect(it) && it.status === owner.status)),
+  );
   if (leaks.length > 0) return { leaks, inconclusive: [] };
   const isProven = isSuccess(owner) || isRedirect(owner);
   return { leaks, inconclusive: isProven ? others.filter((it) => !isRefusal(it)) : [owner] };
@@ -80,7 +86,7 @@ export async function probeOwnership(app: INestApplication, options: ProbeOption
       for (const target of round)
         tried.set(target, [await call(target, 'stranger'), await call(target, 'anonymous')]);
       for (const [target, others] of tried) {
-        const { leaks, inconclusive } = judge(others, await call(target, 'owner'));
+        const { leaks, inconclusive } = judge(target, others, await call(target, 'owner'));
         result.leaks.push(...leaks);
         result.inconclusive.push(...inconclusive);
       }
