@@ -14,6 +14,7 @@ export type {
   JwtClaimNames,
   JwtOptions,
   JwtPreset,
+  JwtTokenSource,
 } from './authentication/authentication-options.js';
 export type { Decision, DecisionListener } from './authentication/realm.js';
 export type { UnannotatedMode } from './guard/handler-status.js';

@@ -1,23 +1,35 @@
+import { Readable } from 'node:stream';
 import type { Authentication, Identity } from '../support/caller.js';
 import { Problems } from '../support/config-error.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import type { AuthenticationOptions, AuthenticationRequest } from './authentication-options.js';
 import { isUsableId, toAuthentication } from './authentication.js';
-import { bearerToken, lacksScheme } from './bearer-token.js';
-import { AuthenticationRequiredException } from './exceptions.js';
+import { expectScheme } from './challenge.js';
+import { AccessDeniedException, AuthenticationRequiredException } from './exceptions.js';
 import { type Claims, IdentityMapping, USER_LAYOUT } from './identity-mapping.js';
-import { EMPTY, isEmpty, readJwtSettings, textList } from './jwt-settings.js';
+import { readJwtSettings } from './jwt-settings.js';
+import { reportingKeyOutages } from './key-provider.js';
+import { EMPTY, isEmpty, textList } from './option-values.js';
 import { StrategyDirectory } from './passport-registry.js';
-import { badCredentials, EXPIRED } from './rejection.js';
+import { badCredentials, causeOf, EXPIRED } from './rejection.js';
 import { type PassportStrategy, runStrategy } from './run-strategy.js';
 import { meaningOfFailure } from './strategy-failure.js';
 import { ThrottledLog } from './throttled-log.js';
+import { lacksScheme, tokenIn, type TokenSource } from './token-sources.js';
 import { TokenVerifier } from './token-verifier.js';
 
 type Found = MaybePromise<Authentication | undefined>;
 type IdentifyCall = (claimsOrUser: unknown) => MaybePromise<Identity | null | undefined>;
 
-/** Finds out who is calling: from a bearer token, through Passport strategies, or from `request.user`. */
+interface Jwt {
+  readonly sources: readonly TokenSource[];
+  /** The first one that `tokenFrom` names. */
+  readonly scheme: string | undefined;
+  readonly verifier: TokenVerifier;
+  readonly mapping: IdentityMapping;
+}
+
+/** Finds out who is calling: from a token, through Passport strategies, or from `request.user`. */
 export class Authenticator {
   /** True with neither `jwt` nor `strategies`. */
   readonly readsRequestUser: boolean;
@@ -26,7 +38,7 @@ export class Authenticator {
 
   private readonly log = new ThrottledLog();
   private readonly users = new IdentityMapping(USER_LAYOUT, this.log);
-  private readonly jwt: { readonly verifier: TokenVerifier; readonly mapping: IdentityMapping } | undefined;
+  private readonly jwt: Jwt | undefined;
   private readonly identify: IdentifyCall | undefined;
   private readonly strategyNames: readonly string[];
   private readonly strategies = new Map<string, PassportStrategy>();
@@ -50,6 +62,8 @@ export class Authenticator {
     problems.throwIfAny();
 
     this.jwt = settings && {
+      sources: settings.tokenFrom,
+      scheme: settings.tokenFrom.find(({ scheme }) => scheme !== undefined)?.scheme,
       verifier: new TokenVerifier(settings, this.log),
       mapping: new IdentityMapping(settings.layout, this.log),
     };
@@ -95,13 +109,13 @@ export class Authenticator {
     if (strategy !== undefined) return strategy;
     if (this.providerInstances === undefined)
       throw new Error(`The strategy '${name}' cannot run before app.init() has ended.`);
-    strategy = new StrategyDirectory(this.providerInstances()).get(name, where);
+    strategy = reportingKeyOutages(new StrategyDirectory(this.providerInstances()).get(name, where));
     this.strategies.set(name, strategy);
     return strategy;
   }
 
   private refuse(error: unknown): never {
-    if (error instanceof AuthenticationRequiredException) {
+    if (error instanceof AuthenticationRequiredException || error instanceof AccessDeniedException) {
       this.log.write(
         error.reason === EXPIRED ? 'debug' : 'warn',
         `Credentials were refused: ${error.reason}.`,
@@ -110,7 +124,10 @@ export class Authenticator {
     throw error;
   }
 
-  private fromRequestUser({ user }: AuthenticationRequest): Found {
+  private fromRequestUser(request: AuthenticationRequest): Found {
+    // On Fastify, Nest's middleware gets Node's own request.
+    const user =
+      request.user ?? (request.raw instanceof Readable && (request.raw as AuthenticationRequest).user);
     return user ? this.fromUser(user) : undefined;
   }
 
@@ -125,11 +142,14 @@ export class Authenticator {
   private fromToken(request: AuthenticationRequest): Found {
     const { jwt, strategyNames } = this;
     if (jwt === undefined) return this.fromStrategies(request, strategyNames);
-    const token = bearerToken(request);
+    const { scheme } = jwt;
+    if (scheme !== undefined && scheme !== 'Bearer') expectScheme(request, scheme);
+    const token = tokenIn(request, jwt.sources);
     if (token === undefined) {
-      const failure = lacksScheme(request)
-        ? badCredentials("the token needs 'Bearer ' before it")
-        : undefined;
+      const failure =
+        scheme !== undefined && lacksScheme(request)
+          ? badCredentials(`the token needs '${scheme} ' before it`)
+          : undefined;
       return this.fromStrategies(request, strategyNames, failure);
     }
     // A token that `jwt` cannot verify may be one that a strategy knows.
@@ -158,6 +178,11 @@ export class Authenticator {
       const latest = outcome.kind === 'fail' ? meaningOfFailure(name, strategy, outcome, request) : undefined;
       // Credentials that one side could not check may be good, so its fault outranks the other's refusal.
       const isFault = latest !== undefined && !(latest instanceof AuthenticationRequiredException);
+      if (isFault)
+        this.log.write(
+          'error',
+          `The strategy '${name}' could not check the credentials: ${causeOf(latest.cause)}`,
+        );
       return this.fromStrategies(request, names.slice(1), isFault ? latest : (failure ?? latest));
     });
   }

@@ -2,20 +2,19 @@ import { configError, type Problems } from '../support/config-error.js';
 import { suggestion } from '../support/nearest-name.js';
 import type { JwtAlgorithm, JwtOptions } from './authentication-options.js';
 import { type ClaimLayout, TOKEN_LAYOUT } from './identity-mapping.js';
+import { textList, usableEntries } from './option-values.js';
 import { type Preset, PRESETS } from './presets.js';
-import {
-  algorithmsOf,
-  parsePublicKey,
-  parseSecret,
-  PUBLIC_KEY_ALGORITHMS,
-  type SigningKey,
-} from './signing-key.js';
+import { parsePublicKey } from './public-key.js';
+import { parseSecret, PUBLIC_KEY_ALGORITHMS, type SigningKey } from './signing-key.js';
+import { readTokenSources } from './token-from.js';
+import { BEARER, type TokenSource } from './token-sources.js';
 
 type KeySource = SigningKey | { readonly uri: string; readonly algorithms: readonly JwtAlgorithm[] };
 
 /** The `jwt` option, checked and with its key parsed. */
 export interface JwtSettings {
   readonly source: KeySource;
+  readonly tokenFrom: readonly TokenSource[];
   /** Empty when the claim is not checked. */
   readonly issuers: readonly string[];
   readonly audiences: readonly string[];
@@ -26,46 +25,16 @@ export interface JwtSettings {
 }
 
 const KEY_OPTIONS = ['secret', 'publicKey', 'jwksUri'] as const;
-const OPTIONS = [...KEY_OPTIONS, 'algorithms', 'issuer', 'audience', 'clockTolerance', 'claims', 'preset'];
-/** What passport-jwt and @nestjs/jwt call them. */
-const OTHER_NAMES = new Map([
-  ['secretOrKey', 'secret'],
-  ['secretOrPrivateKey', 'secret'],
-]);
-
-export const EMPTY =
-  'is present but empty.\nGive it a value (is an environment variable unset?), or leave it out.';
-
-export function isEmpty(value: unknown): boolean {
-  if (Array.isArray(value)) return value.length === 0 || value.some(isEmpty);
-  return value === undefined || value === null || (typeof value === 'string' && value.trim() === '');
-}
-
-export function textList(value: unknown, where: string): string[] {
-  const list: unknown[] = Array.isArray(value) ? value : [value];
-  if (list.every((item): item is string => typeof item === 'string')) return list.map((item) => item.trim());
-  throw configError(where, 'must be a string or a list of strings.');
-}
-
-/** The entries that are known and have a value. Every other one is a problem. */
-function usableEntries(
-  given: unknown,
-  where: string,
-  known: readonly string[],
-  problems: Problems,
-): Record<string, unknown> {
-  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
-    throw configError(where, `must be an object with some of: ${known.join(', ')}.`);
-  }
-  const entries = Object.entries(given).filter(([name, value]) => {
-    const hint = (): string => suggestion(OTHER_NAMES.get(name) ?? name, known);
-    if (!known.includes(name)) problems.add(`${where}.${name}`, `is not an option.${hint()}`);
-    else if (isEmpty(value)) problems.add(`${where}.${name}`, EMPTY);
-    else return true;
-    return false;
-  });
-  return Object.fromEntries(entries);
-}
+const OPTIONS = [
+  ...KEY_OPTIONS,
+  'algorithms',
+  'issuer',
+  'audience',
+  'clockTolerance',
+  'claims',
+  'preset',
+  'tokenFrom',
+];
 
 function narrow(possible: readonly JwtAlgorithm[], wanted: unknown, option: string): readonly JwtAlgorithm[] {
   if (wanted === undefined) return possible;
@@ -93,10 +62,11 @@ function keySource({ secret, publicKey, jwksUri, algorithms }: JwtOptions): KeyS
     return { uri: parseUri(jwksUri), algorithms: narrow(PUBLIC_KEY_ALGORITHMS, algorithms, 'jwksUri') };
   }
   if (secret === undefined && publicKey === undefined) return undefined;
-  const key = secret === undefined ? parsePublicKey(publicKey) : parseSecret(secret);
+  const { key, algorithms: possible } =
+    secret === undefined ? parsePublicKey(publicKey) : parseSecret(secret);
   return {
     key,
-    algorithms: narrow(algorithmsOf(key), algorithms, secret === undefined ? 'publicKey' : 'secret'),
+    algorithms: narrow(possible, algorithms, secret === undefined ? 'publicKey' : 'secret'),
   };
 }
 
@@ -156,8 +126,9 @@ export function readJwtSettings(given: JwtOptions, problems: Problems): JwtSetti
   const audiences = read(options.audience, (value) => textList(value, 'jwt.audience')) ?? [];
   const preset = read(options.preset, presetNamed);
   const overrides = read(options.claims, (value) => claimOverrides(value, problems));
+  const tokenFrom = read(options.tokenFrom, (value) => readTokenSources(value, problems)) ?? [BEARER];
   const { clockTolerance = 0 } = options;
-  // jsonwebtoken adds it to exp: with the text '5' or with NaN, no token would ever expire.
+  // It is added to exp: with the text '5' or with NaN, no token would ever expire.
   if (!Number.isFinite(clockTolerance) || clockTolerance < 0) {
     problems.add('jwt.clockTolerance', 'must be a number of seconds, 0 or more. Convert text with Number().');
   }
@@ -165,6 +136,7 @@ export function readJwtSettings(given: JwtOptions, problems: Problems): JwtSetti
   const layout = { ...TOKEN_LAYOUT, ...preset?.layout(audiences), ...overrides };
   return {
     source,
+    tokenFrom,
     issuers,
     audiences,
     clockTolerance,

@@ -1,10 +1,9 @@
-import { createPublicKey } from 'node:crypto';
 import { ServiceUnavailableException } from '@nestjs/common';
-import type jwksRsa from 'jwks-rsa';
-import type { MaybePromise } from '../support/maybe-promise.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { JwtAlgorithm } from './authentication-options.js';
-import { badCredentials, quoted } from './rejection.js';
-import { algorithmsOf, type SigningKey } from './signing-key.js';
+import { keyOfJwk } from './public-key.js';
+import { badCredentials, causeOf } from './rejection.js';
+import { isEdwards, type SigningKey } from './signing-key.js';
 import type { ThrottledLog } from './throttled-log.js';
 
 const FRESH_MS = 5 * 60_000;
@@ -15,11 +14,10 @@ const FETCH_INTERVAL_MS = 5_000;
 const MAX_BYTES = 1024 * 1024;
 
 interface PublishedKey extends SigningKey {
-  readonly kid: string | undefined;
+  readonly kid: unknown;
 }
 
-// jwks-rsa's own request only times out on a silent socket, and reads a body of any size.
-async function download(uri: string): Promise<{ keys: unknown }> {
+async function download(uri: string): Promise<unknown[]> {
   const response = await fetch(uri, { signal: AbortSignal.timeout(TIMEOUT_MS), redirect: 'manual' });
   if (!response.ok || response.body === null) {
     await response.body?.cancel();
@@ -33,7 +31,7 @@ async function download(uri: string): Promise<{ keys: unknown }> {
     chunks.push(chunk);
   }
   const body = JSON.parse(Buffer.concat(chunks).toString()) as { keys?: unknown; jwks_uri?: unknown } | null;
-  if (Array.isArray(body?.keys)) return { keys: body.keys };
+  if (Array.isArray(body?.keys)) return body.keys as unknown[];
   throw new Error(
     body?.jwks_uri === undefined
       ? 'the answer has no list of keys'
@@ -42,7 +40,7 @@ async function download(uri: string): Promise<{ keys: unknown }> {
 }
 
 /**
- * An identity provider's signing keys. The set is kept whole, where jwks-rsa would cache key by key:
+ * An identity provider's signing keys. The set is kept whole, not key by key:
  * so unknown key ids cannot use up the fetches that known ones need, and an outage forgets nothing.
  */
 export class RemoteKeySet {
@@ -59,26 +57,33 @@ export class RemoteKeySet {
     private readonly log: ThrottledLog,
   ) {}
 
-  keyFor(kid: string | undefined): MaybePromise<SigningKey> {
-    const known = this.find(kid);
-    if (known !== undefined && performance.now() - this.fetchedAt < FRESH_MS) return known;
+  /** At least one key. RFC 7517 lets several keys have the same `kid`. */
+  keysFor(kid: string | undefined, algorithm: JwtAlgorithm): MaybePromise<readonly SigningKey[]> {
+    const known = this.find(kid, algorithm);
+    if (known.length > 0 && performance.now() - this.fetchedAt < FRESH_MS) return known;
     const refreshing = this.refresh();
     // Once the server is known to be down, callers with a known key do not wait for each retry.
-    if (known !== undefined && this.failing) return known;
-    return refreshing === undefined ? this.require(kid) : refreshing.then(() => this.require(kid));
+    if (known.length > 0 && this.failing) return known;
+    return andThen(refreshing, () => this.require(kid, algorithm));
   }
 
-  private find(kid: string | undefined): SigningKey | undefined {
-    if (performance.now() - this.fetchedAt >= USABLE_MS) return undefined;
-    if (kid === undefined) return this.keys.length === 1 ? this.keys[0] : undefined;
-    return this.keys.find((key) => key.kid === kid);
+  private find(kid: string | undefined, algorithm: JwtAlgorithm): readonly SigningKey[] {
+    if (performance.now() - this.fetchedAt >= USABLE_MS) return [];
+    const named = kid === undefined ? this.soleKey(algorithm) : this.keys.filter((key) => key.kid === kid);
+    return named.filter(({ algorithms }) => algorithms.includes(algorithm));
   }
 
-  private require(kid: string | undefined): SigningKey {
-    const key = this.find(kid);
-    if (key !== undefined) return key;
+  /** Ed25519 keys are counted apart: providers publish one beside the key that signs their other tokens. */
+  private soleKey(algorithm: JwtAlgorithm): readonly SigningKey[] {
+    const keys = this.keys.filter(({ algorithms }) => algorithms.some(isEdwards) === isEdwards(algorithm));
+    return keys.length === 1 ? keys : [];
+  }
+
+  private require(kid: string | undefined, algorithm: JwtAlgorithm): readonly SigningKey[] {
+    const keys = this.find(kid, algorithm);
+    if (keys.length > 0) return keys;
     if (this.failing) throw new ServiceUnavailableException();
-    throw badCredentials("the token's kid names none of the usable keys at jwt.jwksUri");
+    throw badCredentials("the token's kid and alg fit none of the usable keys at jwt.jwksUri");
   }
 
   /** The fetch under way, or a new one if the rate allows. It never rejects. */
@@ -95,30 +100,23 @@ export class RemoteKeySet {
 
   private async load(): Promise<void> {
     try {
-      // Loaded here, since it would lengthen the start of every application that has no use for it.
-      const { JwksClient } = (await import('jwks-rsa')).default;
-      const client = new JwksClient({ jwksUri: this.uri, cache: false, fetcher: download });
-      const keys = (await client.getSigningKeys())
-        .map((published) => this.prepare(published))
-        .filter(({ algorithms }) => algorithms.length > 0);
-      if (keys.length === 0) throw new Error(`no key is for ${this.algorithms.join(', ')}`);
-      this.keys = keys;
+      // Any list is the provider's word on which keys hold, so even an empty one replaces the last.
+      this.keys = (await download(this.uri)).flatMap((jwk) => this.usable(jwk) ?? []);
+      if (this.keys.length === 0) {
+        this.log.write('error', `jwt.jwksUri lists no signing key for ${this.algorithms.join(', ')}.`);
+      }
       this.fetchedAt = performance.now();
       this.failing = false;
     } catch (error) {
       this.failing = true;
-      const { message, cause } = error as { message?: string; cause?: { code?: string; message?: string } };
-      const why = quoted(cause?.code ?? cause?.message ?? message);
-      this.log.write('error', `The signing keys could not be fetched from jwt.jwksUri: ${why}`);
+      this.log.write('error', `The signing keys could not be fetched from jwt.jwksUri: ${causeOf(error)}`);
     }
   }
 
-  private prepare(published: jwksRsa.SigningKey): PublishedKey {
-    const key = createPublicKey(published.getPublicKey());
-    const stated = published.alg as string | undefined;
-    const algorithms = algorithmsOf(key).filter(
-      (algorithm) => this.algorithms.includes(algorithm) && algorithm === (stated ?? algorithm),
-    );
-    return { kid: published.kid, key, algorithms };
+  private usable(jwk: unknown): PublishedKey | undefined {
+    const found = keyOfJwk(jwk);
+    const algorithms = found?.algorithms.filter((algorithm) => this.algorithms.includes(algorithm)) ?? [];
+    if (found === undefined || algorithms.length === 0) return undefined;
+    return { kid: (jwk as { kid?: unknown }).kid, key: found.key, algorithms };
   }
 }

@@ -1,7 +1,8 @@
 import { ServiceUnavailableException } from '@nestjs/common';
 import type { AuthenticationRequest } from './authentication-options.js';
-import { bearerToken, tokenRejection } from './bearer-token.js';
+import { tokenRejection } from './rejection.js';
 import type { PassportStrategy } from './run-strategy.js';
+import { BEARER } from './token-sources.js';
 
 /** What a strategy's `fail` means: bad credentials, a fault of ours, or (`undefined`) that none were sent. */
 export function meaningOfFailure(
@@ -11,7 +12,7 @@ export function meaningOfFailure(
   request: AuthenticationRequest,
 ): Error | undefined {
   const error = (info ?? {}) as { name?: unknown; message?: unknown; code?: unknown };
-  // passport-jwt reports a key server that is down as a failure of the token.
+  // Strategies that are modelled on passport-jwt report a key server that is down as a failure of the token.
   const keysUnavailable =
     error.name === 'JwksError' ||
     error.name === 'JwksRateLimitError' ||
@@ -22,7 +23,7 @@ export function meaningOfFailure(
   // Only passport-jwt tells whether it found credentials, wherever it looks. For others, the header has to.
   const sent =
     strategy.name === 'jwt'
-      ? error.message !== 'No auth token' || bearerToken(request) !== undefined
+      ? error.message !== 'No auth token' || BEARER.read(request) !== undefined
       : Boolean(request.headers?.authorization);
   return sent ? tokenRejection(info, `the strategy '${name}' refused the credentials`) : undefined;
 }

@@ -1,13 +1,19 @@
-import passportJwt from 'passport-jwt';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import { MALFORMED, tokenRejection } from './bearer-token.js';
 import type { Claims } from './identity-mapping.js';
 import type { JwtSettings } from './jwt-settings.js';
-import { badCredentials, quoted } from './rejection.js';
+import {
+  badCredentials,
+  expiredToken,
+  MALFORMED,
+  NOT_YET_VALID,
+  quoted,
+  WRONG_ALGORITHM,
+} from './rejection.js';
 import { RemoteKeySet } from './remote-key-set.js';
-import { type PassportStrategy, runStrategy } from './run-strategy.js';
+import { type SignatureCheck, signatureCheck } from './signature-check.js';
 import type { SigningKey } from './signing-key.js';
 import type { ThrottledLog } from './throttled-log.js';
+import { claimsOf, headerOf } from './token-parts.js';
 import { VerifiedSignatures } from './verified-signatures.js';
 
 /** Node's default limit for all HTTP headers together. Sockets and messages have none of their own. */
@@ -15,28 +21,17 @@ const MAX_TOKEN_LENGTH = 16_384;
 
 /** Belongs to one key, and is dropped with it. */
 interface Checker {
-  readonly strategy: PassportStrategy;
+  readonly check: SignatureCheck;
   readonly verified: VerifiedSignatures;
-}
-
-function headerOf(token: string): { readonly alg?: unknown; readonly kid?: string } {
-  const parts = token.split('.');
-  try {
-    const { alg, kid } = JSON.parse(Buffer.from(parts[0] ?? '', 'base64url').toString()) as Claims;
-    if (parts.length === 3 && (kid === undefined || typeof kid === 'string')) return { alg, kid };
-  } catch {
-    // Refused below.
-  }
-  throw badCredentials(MALFORMED);
 }
 
 function holds(claim: unknown, expected: readonly unknown[]): boolean {
   return Array.isArray(claim) ? claim.some((value) => expected.includes(value)) : expected.includes(claim);
 }
 
-/** Turns a bearer token into its claims, or refuses it. */
+/** Turns a token into its claims, or refuses it. */
 export class TokenVerifier {
-  private readonly keyFor: (token: string) => MaybePromise<SigningKey>;
+  private readonly keysFor: (token: string) => MaybePromise<readonly SigningKey[]>;
   private readonly checkers = new WeakMap<SigningKey, Checker>();
 
   constructor(
@@ -45,64 +40,75 @@ export class TokenVerifier {
   ) {
     const { source } = settings;
     if ('key' in source) {
-      this.keyFor = () => source;
+      this.keysFor = () => [source];
       return;
     }
     const keys = new RemoteKeySet(source.uri, source.algorithms, log);
-    this.keyFor = (token) => {
+    this.keysFor = (token) => {
       const { alg, kid } = headerOf(token);
       // A token that no published key could verify is not worth a fetch.
-      if (source.algorithms.some((allowed) => allowed === alg)) return keys.keyFor(kid);
-      throw tokenRejection({ message: 'invalid algorithm' });
+      if (kid !== undefined && typeof kid !== 'string') throw badCredentials(MALFORMED);
+      const algorithm = source.algorithms.find((allowed) => allowed === alg);
+      if (algorithm === undefined) throw badCredentials(WRONG_ALGORITHM);
+      return keys.keysFor(kid, algorithm);
     };
   }
 
+  /** Every call parses claims of its own, so no request can alter another's. */
   verify(token: string): MaybePromise<Claims> {
     if (token.length > MAX_TOKEN_LENGTH) throw badCredentials('the token is longer than 16,384 characters');
-    return andThen(this.keyFor(token), (key) => {
-      const { strategy, verified } = this.checkerFor(key);
-      const known = verified.claimsOf(token);
-      if (known !== undefined) return this.accepted(known);
-      return andThen(runStrategy(strategy, token), (outcome) => {
-        if (outcome.kind !== 'success')
-          throw tokenRejection(outcome.kind === 'fail' ? outcome.info : undefined);
-        const claims = this.accepted(outcome.user as Claims);
-        verified.add(token);
-        return claims;
-      });
+    return andThen(this.keysFor(token), (keys) => {
+      const checkers = keys.map((key) => this.checkerFor(key));
+      if (checkers.some(({ verified }) => verified.has(token))) return this.accepted(claimsOf(token));
+      // RFC 7515, 4.1.11: a token must be refused by whoever does not know an extension that `crit` lists.
+      if (headerOf(token).crit !== undefined)
+        throw badCredentials("the token's header requires an extension (crit), and none is supported");
+      return this.verifyWith(checkers, token);
     });
   }
 
-  private checkerFor(signingKey: SigningKey): Checker {
-    let checker = this.checkers.get(signingKey);
-    if (checker === undefined) {
-      const strategy = new passportJwt.Strategy(
-        {
-          jwtFromRequest: (token: string) => token,
-          // Its types lack KeyObject, which spares jsonwebtoken from parsing the key for every token.
-          secretOrKey: signingKey.key as unknown as Buffer,
-          // passport-jwt would overwrite this inside jsonWebTokenOptions.
-          algorithms: [...signingKey.algorithms],
-          jsonWebTokenOptions: { clockTolerance: this.settings.clockTolerance },
-        },
-        (claims: unknown, done: passportJwt.VerifiedCallback) => done(null, claims),
-      );
-      checker = { strategy, verified: new VerifiedSignatures() };
-      this.checkers.set(signingKey, checker);
-    }
+  private verifyWith(
+    [checker, ...others]: readonly Checker[],
+    token: string,
+    refusal?: Error,
+  ): MaybePromise<Claims> {
+    if (checker === undefined) throw refusal ?? badCredentials(WRONG_ALGORITHM);
+    return andThen(checker.check(token), (latest) => {
+      if (latest !== undefined) return this.verifyWith(others, token, latest);
+      const claims = this.accepted(claimsOf(token));
+      checker.verified.add(token);
+      return claims;
+    });
+  }
+
+  private checkerFor(key: SigningKey): Checker {
+    let checker = this.checkers.get(key);
+    if (checker === undefined)
+      this.checkers.set(key, (checker = { check: signatureCheck(key), verified: new VerifiedSignatures() }));
     return checker;
   }
 
   private accepted(claims: Claims): Claims {
+    this.checkTime(claims);
     const objection = this.objectionTo(claims);
     if (objection !== undefined) throw badCredentials(objection);
     return claims;
   }
 
+  private checkTime({ exp, nbf = 0 }: Claims): void {
+    const { clockTolerance } = this.settings;
+    const now = Math.floor(Date.now() / 1000);
+    if (exp === undefined) throw badCredentials('the token has no exp, and would never expire');
+    if (typeof exp !== 'number' || !Number.isFinite(exp))
+      throw badCredentials("the token's exp is not a number");
+    if (typeof nbf !== 'number') throw badCredentials("the token's nbf is not a number");
+    if (nbf > now + clockTolerance) throw badCredentials(NOT_YET_VALID);
+    if (now >= exp + clockTolerance) throw expiredToken();
+  }
+
   /** The signature holds by now, so the values that a reason quotes are the issuer's own. */
   private objectionTo(claims: Claims): string | undefined {
     const { issuers, audiences, preset } = this.settings;
-    if (!Number.isFinite(claims.exp)) return 'the token has no exp, and would never expire';
     const { iss, aud } = claims;
     if (issuers.length > 0 && !issuers.includes(iss as string)) {
       const near = typeof iss === 'string' && issuers.some((one) => one === `${iss}/` || `${one}/` === iss);

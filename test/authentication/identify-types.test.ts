@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
-it('types an identify callback with or without an annotation, and refuses a wrong one', () => {
+it('types identify and token extractors with or without an annotation, and refuses a wrong one', () => {
   const file = fileURLToPath(new URL('identify.types.ts', import.meta.url));
   const options = {
     strict: true,

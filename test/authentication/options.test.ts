@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { Authenticator } from '../../src/authentication/authenticator.js';
-import { bearer, failureOf, keyPair, secret } from './tokens.support.js';
+import { failureOf, keyPair, secret } from './tokens.support.js';
 
 const rsa = keyPair('one');
 const jwksUri = 'https://login.example.com/keys';
@@ -24,7 +24,7 @@ describe('authentication options', () => {
       'public half',
       { jwt: { publicKey: rsa.privateKey.export({ type: 'pkcs8', format: 'pem' }) } },
     ],
-    ['jwt.publicKey', 'ed25519', { jwt: { publicKey: generateKeyPairSync('ed25519').publicKey } }],
+    ['jwt.publicKey', 'ed448', { jwt: { publicKey: generateKeyPairSync('ed448').publicKey } }],
     ['jwt.jwksUri', 'whole URL', { jwt: { jwksUri: 'undefined/.well-known/jwks.json' } }],
     ['jwt.audience', 'present but empty', { jwt: { secret, audience: undefined } }],
     ['jwt.audience', 'present but empty', { jwt: { secret, audience: '' } }],
@@ -44,6 +44,23 @@ describe('authentication options', () => {
     ['jwt.claims.id', 'present but empty', { jwt: { secret, claims: { id: '' } } }],
     ['jwt.claims.role', 'Did you mean roles?', { jwt: { secret, claims: { role: 'groups' } } }],
     ['jwt.preset', 'Did you mean keycloak?', { jwt: { secret, preset: 'Keycloak' } }],
+    ['jwt.tokenFrom', 'present but empty', { jwt: { secret, tokenFrom: [] } }],
+    ['jwt.tokenFrom', "must be { scheme: 'Token' }", { jwt: { secret, tokenFrom: 'cookie' } }],
+    ['jwt.tokenFrom', 'a list of these', { jwt: { secret, tokenFrom: { scheme: 'Token', cookie: 'a' } } }],
+    ['jwt.tokenFrom.cookie', 'present but empty', { jwt: { secret, tokenFrom: { cookie: undefined } } }],
+    ['jwt.tokenFrom.scheme', 'one word', { jwt: { secret, tokenFrom: { scheme: 'My Token' } } }],
+    [
+      'jwt.tokenFrom.trustedOrigin',
+      'Did you mean trustedOrigins?',
+      { jwt: { secret, tokenFrom: { cookie: 'a', trustedOrigin: [] } } },
+    ],
+    ...['*', 'null', 'app.example.com', 'https://*.example.com', 'https://example.com/app'].map(
+      (origin): [string, string, object] => [
+        'jwt.tokenFrom.trustedOrigins',
+        'not an origin',
+        { jwt: { secret, tokenFrom: { cookie: 'a', trustedOrigins: [origin] } } },
+      ],
+    ),
     ['strategies', 'present but empty', { strategies: [] }],
     ['identify', 'present but empty', { identify: undefined }],
     ['identify', 'must be a function', { identify: {} }],
@@ -63,20 +80,6 @@ describe('authentication options', () => {
     ]);
     expect(error.message).toContain('Did you mean secret?');
     expect(error.message).not.toContain(secret);
-  });
-
-  it.each([
-    ['PEM', rsa.pem],
-    ['a Buffer', Buffer.from(rsa.pem)],
-    ['a KeyObject', rsa.publicKey],
-    ['PKCS #1', rsa.publicKey.export({ type: 'pkcs1', format: 'pem' })],
-    ['PEM with a literal \\n, in quotes', JSON.stringify(rsa.pem)],
-    ['indented PEM with CRLF', rsa.pem.replaceAll('\n', '\r\n    ')],
-    ['PEM on one line', rsa.pem.replaceAll('\n', ' ')],
-    ['bare base64', rsa.pem.replace(/-----.*-----|\n/g, '')],
-  ])('take a public key as %s', (_form, publicKey) => {
-    const authenticator = new Authenticator({ jwt: { publicKey } });
-    expect(authenticator.authenticate(bearer(rsa.sign({ sub: 'alice' })))).toMatchObject({ id: 'alice' });
   });
 
   it('warn of an HMAC secret that is shorter than its hash', () => {

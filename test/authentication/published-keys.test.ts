@@ -46,6 +46,31 @@ describe('keys from jwksUri', () => {
     expect([await status(first.sign(alice)), await status(second.sign(alice))]).toEqual([401, 200]);
   });
 
+  it.each([
+    ['nothing', []],
+    ['broken keys', [{ kty: 'RSA', kid: 'first' }, null, 'text']],
+    ['a shared secret', [{ kty: 'oct', kid: 'first', k: 'AAAA' }]],
+    ['the key as one for encryption', [{ ...first.jwk, use: 'enc' }]],
+    ['the key with its private half', [{ ...first.privateKey.export({ format: 'jwk' }), kid: 'first' }]],
+  ])('are withdrawn by an answer that lists %s', async (_what, keys) => {
+    const token = first.sign(alice);
+    expect(await status(token)).toBe(200);
+    server.keys = keys;
+    clock += 6 * MINUTE;
+    expect([await status(token), await status(token)]).toEqual([401, 401]);
+    expect(log).toContainEqual(expect.stringMatching(/^error: .*lists no signing key/));
+    server.keys = [...keys, first.jwk];
+    expect(await status(token)).toBe(200);
+  });
+
+  it('may share a key id, whether or not they are of one kind', async () => {
+    const published = ['RS256', 'ES256', 'ES256', 'EdDSA'].map((algorithm) => keyPair('same', algorithm));
+    server.keys = published.map(({ jwk }) => jwk);
+    for (const pair of [...published, ...published]) expect(await status(pair.sign(alice))).toBe(200);
+    for (const algorithm of ['RS256', 'ES256', 'EdDSA'])
+      expect(await status(keyPair('same', algorithm).sign(alice))).toBe(401);
+  });
+
   it('are fetched only a few times for many unknown key ids, and rotation still works', async () => {
     for (let n = 0; n < 50; n++) expect(await status(curve.sign(alice, { keyid: `unknown-${n}` }))).toBe(401);
     expect(server.fetches).toBe(3);
@@ -80,13 +105,6 @@ describe('keys from jwksUri', () => {
   it.each([
     ['a page', (response) => response.end('<html>'), 'JSON'],
     ['null', (response) => response.end('null'), 'no list of keys'],
-    ['no keys', (response) => response.end('{"keys":[]}'), 'any keys'],
-    ['broken keys', (response) => response.end('{"keys":[{"kty":"RSA","kid":"first"}]}'), 'signing keys'],
-    [
-      'a shared secret',
-      (response) => response.end('{"keys":[{"kty":"oct","kid":"first","k":"AAAA"}]}'),
-      'signing keys',
-    ],
     ['a discovery document', (response) => response.end('{"jwks_uri":"x"}'), 'its jwks_uri'],
     ['a redirect', (response) => response.writeHead(302, { location: '/keys' }).end(), 'status 302'],
     ['too much', (response) => response.end(' '.repeat(2 ** 21)), 'larger than'],
@@ -117,7 +135,7 @@ describe('keys from jwksUri', () => {
   it('serve a token with no key id only when there is one key', async () => {
     const token = sign(alice, { algorithm: 'RS256' }, first.privateKey);
     expect((await failureOf(() => authenticator.authenticate(bearer(token)))).reason).toContain('kid');
-    server.keys = [first.jwk];
+    server.keys = [first.jwk, keyPair('beside', 'EdDSA').jwk];
     expect(await status(token)).toBe(200);
   });
 });

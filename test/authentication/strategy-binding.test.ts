@@ -1,3 +1,4 @@
+import { UnauthorizedException } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
 import jwksRsa from 'jwks-rsa';
 import passport from 'passport';
@@ -6,7 +7,7 @@ import { Authenticator } from '../../src/authentication/authenticator.js';
 import { Problems } from '../../src/support/config-error.js';
 import { bearer, failureOf, keyPair, recordLog, secret, sign, startKeyServer } from './tokens.support.js';
 
-recordLog();
+const log = recordLog();
 const alice = { sub: 'alice' };
 const jwtFromRequest = passportJwt.ExtractJwt.fromAuthHeaderAsBearerToken();
 
@@ -128,6 +129,50 @@ describe('strategies', () => {
       await server.stop();
     }
     expect(await statusOf(authenticator, bearer(pair.sign(alice)))).toBe(503);
+  });
+
+  describe('with a key provider that uses fetch', () => {
+    const pair = keyPair('one');
+    let server;
+    beforeEach(async () => void (server = await startKeyServer([pair.pem])));
+    afterEach(() => server.stop());
+
+    async function fetchKey(token) {
+      const { tenant } = JSON.parse(Buffer.from(token.split('.')[1], 'base64url').toString());
+      if (tenant === 'closed') throw new UnauthorizedException();
+      if (tenant !== undefined) throw new Error('Unknown tenant');
+      const response = await fetch(server.uri, { signal: server.signal });
+      if (!response.ok) throw new Error(`The key server answered ${response.status}`);
+      return ((await response.json()) as any).keys[0];
+    }
+    const withProvider = (secretOrKeyProvider) =>
+      bound({ strategies: ['remote'] }, nestStrategy('remote', { secretOrKeyProvider }));
+    const handing = (_request, token, done) => void fetchKey(token).then((key) => done(null, key), done);
+    const rejecting = async (_request, token, done) => done(null, await fetchKey(token));
+
+    it.each([
+      ['drops the connection', { fault: (response) => response.destroy() }],
+      ['answers 502', { fault: (response) => response.writeHead(502).end() }],
+      ['answers with a page', { fault: (response) => response.end('<html>') }],
+      ['is given up on', { signal: AbortSignal.abort() }],
+    ])('give 503 when the server %s', async (_fault, state) => {
+      const authenticators = [handing, rejecting].map(withProvider);
+      for (const one of authenticators)
+        expect(await one.authenticate(bearer(pair.sign(alice)))).toMatchObject({ id: 'alice' });
+      Object.assign(server, state);
+      for (const one of authenticators) expect(await statusOf(one, bearer(pair.sign(alice)))).toBe(503);
+      expect(log).toContainEqual(expect.stringMatching(/^error: The strategy 'remote' could not check/));
+    });
+
+    it('give 401 for a token that does not fit the key, or that has none', async () => {
+      const tokens = [
+        keyPair('one').sign(alice),
+        keyPair('one', 'ES256').sign(alice),
+        'rubbish',
+        ...['closed', 'other'].map((tenant) => pair.sign({ ...alice, tenant })),
+      ];
+      for (const token of tokens) expect(await statusOf(withProvider(handing), bearer(token))).toBe(401);
+    });
   });
 
   it('pass on a rejection of their authenticate method', async () => {

@@ -1,4 +1,4 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { generateKeyPairSync, sign as signBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import { afterEach, beforeEach } from '@jest/globals';
 import { Logger } from '@nestjs/common';
@@ -33,17 +33,66 @@ export function recordLog() {
   return lines;
 }
 
-export function keyPair(kid, algorithm = 'RS256') {
-  const { publicKey, privateKey } = algorithm.startsWith('ES')
+/** jsonwebtoken has no EdDSA. */
+function signEdwards(claims, header, privateKey) {
+  const parts = [
+    { alg: 'EdDSA', ...header },
+    { exp: Math.floor(Date.now() / 1000) + 86_400, ...claims },
+  ];
+  const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  return `${signed}.${signBytes(null, Buffer.from(signed), privateKey).toString('base64url')}`;
+}
+
+function generateKeys(algorithm) {
+  if (algorithm === 'EdDSA') return generateKeyPairSync('ed25519');
+  return algorithm.startsWith('ES')
     ? generateKeyPairSync('ec', { namedCurve: 'P-256' })
     : generateKeyPairSync('rsa', { modulusLength: 2048 });
+}
+
+export function keyPair(kid, algorithm = 'RS256') {
+  const { publicKey, privateKey } = generateKeys(algorithm);
   return {
     publicKey,
     privateKey,
     pem: publicKey.export({ type: 'spki', format: 'pem' }) as string,
     jwk: { ...publicKey.export({ format: 'jwk' }), kid, use: 'sig' },
-    sign: (claims, options = {}) => sign(claims, { algorithm, keyid: kid, ...options }, privateKey),
+    sign: (claims, options: any = {}) =>
+      algorithm === 'EdDSA'
+        ? signEdwards(claims, { kid, ...options.header }, privateKey)
+        : sign(claims, { algorithm, keyid: kid, ...options }, privateKey),
   };
+}
+
+/** The smallest X.509 certificate for a key, in DER. Node has no way to make one. */
+export function certificateOf(publicKey) {
+  const der = (tag, ...parts) => {
+    const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
+    const length =
+      body.length < 128
+        ? [body.length]
+        : body.length < 256
+          ? [0x81, body.length]
+          : [0x82, body.length >> 8, body.length & 255];
+    return Buffer.concat([Buffer.from([tag, ...length]), body]);
+  };
+  const sequence = (...parts) => der(0x30, ...parts);
+  const ed25519 = sequence(der(0x06, [43, 101, 112]));
+  const name = sequence(der(0x31, sequence(der(0x06, [85, 4, 3]), der(0x0c, 'test'))));
+  const validity = sequence(der(0x17, '200101000000Z'), der(0x17, '490101000000Z'));
+  const content = sequence(
+    der(0x02, [1]),
+    ed25519,
+    name,
+    validity,
+    name,
+    publicKey.export({ type: 'spki', format: 'der' }),
+  );
+  return sequence(
+    content,
+    ed25519,
+    der(0x03, [0], signBytes(null, content, generateKeys('EdDSA').privateKey)),
+  );
 }
 
 /** Publishes `keys` on a loopback port. Set `fault` to answer in another way. */

@@ -63,6 +63,7 @@ describe('a bearer token', () => {
     ['has no exp', jwt.sign(alice, secret), 'no exp'],
     ['has text as its exp', jwt.sign('{"sub":"a","exp":"9999999999"}', secret), 'exp is not a number'],
     ['is not valid yet', sign(alice, { notBefore: '1h' }), 'nbf'],
+    ['requires an extension', sign(alice, { header: { crit: ['x-bound'], 'x-bound': true } }), 'crit'],
     ['has no subject', sign({ id: 1 }), 'jwt.claims.id'],
     ['has an empty subject', sign({ sub: '' }), 'no usable id'],
     ['has an object as its subject', sign({ sub: { not: null } }), 'no usable id'],
@@ -138,9 +139,9 @@ describe('a token that was verified before', () => {
     const verified = new VerifiedSignatures();
     const token = sign(alice);
     verified.add(token);
-    expect(verified.claimsOf(token)).toMatchObject(alice);
+    expect(verified.has(token)).toBe(true);
     for (let n = 0; n < 5_000; n++) verified.add(`token ${n}`);
-    expect(verified.claimsOf(token)).toBeUndefined();
+    expect(verified.has(token)).toBe(false);
   });
 });
 

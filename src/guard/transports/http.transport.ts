@@ -1,4 +1,5 @@
 import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
+import { challengeFor } from '../../authentication/challenge.js';
 import { AuthenticationRequiredException } from '../../authentication/exceptions.js';
 import type { TransportAdapter } from './transport.js';
 
@@ -18,7 +19,7 @@ export const httpTransport: TransportAdapter = {
     if (refusal.getStatus() === 401 && response.headersSent !== true) {
       // The application's strategy or `identify` may throw a 401 of its own.
       const challenge = refusal instanceof AuthenticationRequiredException ? refusal.challenge : 'Bearer';
-      response.header?.('WWW-Authenticate', challenge);
+      response.header?.('WWW-Authenticate', challengeFor(incoming[0] as object, challenge));
     }
     return refusal;
   },
