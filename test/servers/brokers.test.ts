@@ -1,6 +1,6 @@
 import { describeTransport } from '../transports/support/assertions.js';
 import { describeEvents, microservice } from '../transports/support/microservices.js';
-import { nats, natsWithHeaders, redis } from './brokers.js';
+import { mqtt, nats, natsWithHeaders, rabbitMq, redis } from './brokers.js';
 
 for (const transport of [
   microservice(redis),
@@ -9,6 +9,10 @@ for (const transport of [
   microservice(nats),
   microservice(nats, 'hybrid, started after app.init()'),
   microservice(natsWithHeaders, 'hybrid with inheritAppConfig, started before app.init()'),
+  microservice(rabbitMq),
+  microservice(rabbitMq, 'hybrid, started before app.init()'),
+  microservice(mqtt),
+  microservice(mqtt, 'hybrid, started after app.init()'),
 ]) {
   describeTransport(transport);
   describeEvents(transport);

@@ -1,4 +1,5 @@
-import { NatsRecordBuilder, Transport } from '@nestjs/microservices';
+import { randomUUID } from 'node:crypto';
+import { MqttRecordBuilder, NatsRecordBuilder, RmqRecordBuilder, Transport } from '@nestjs/microservices';
 import { nestVersion } from '../transports/support/application.js';
 
 // Nest 12 has moved to another NATS client.
@@ -31,7 +32,47 @@ export const natsWithHeaders = {
   message(data, authorization) {
     const sent = headers();
     sent.set('trace', 'test');
-    if (authorization) sent.set('authorization', authorization);
+    for (const value of [authorization ?? []].flat()) sent.append('authorization', value);
     return new NatsRecordBuilder(data).setHeaders(sent).build();
   },
+  headerOf: (context) => context.getHeaders().get('authorization'),
+};
+
+export const rabbitMq = {
+  name: 'RabbitMQ with the token in a header',
+  // Consumers of one queue share its messages, so each application has a queue of its own.
+  server: (options = {}) => ({
+    transport: Transport.RMQ,
+    options: {
+      urls: [process.env.RABBITMQ_URL ?? 'amqp://127.0.0.1:5672'],
+      queue: `ownership-${randomUUID()}`,
+      queueOptions: { durable: false, autoDelete: true },
+      socketOptions: { connectionOptions: { noDelay: true } },
+      ...options,
+    },
+  }),
+  client: (_microservice, { transport, options }) => ({ transport, options: { ...options, noAck: true } }),
+  message: (data, authorization) =>
+    new RmqRecordBuilder(data)
+      .setOptions({ headers: { trace: 'test', ...(authorization && { authorization }) } })
+      .build(),
+  headerOf: (context) => context.getMessage().properties.headers.authorization,
+};
+
+export const mqtt = {
+  name: 'MQTT 5 with the token in a user property',
+  server: {
+    transport: Transport.MQTT,
+    options: { url: process.env.MQTT_URL ?? 'mqtt://127.0.0.1:1883', protocolVersion: 5 },
+  },
+  settle(microservice, proxy) {
+    // Nest 11's client gives up a reply topic while a second request is still subscribing to it.
+    proxy.unwrap().unsubscribe = () => {};
+    return microservice.unwrap().publishAsync(`ownership/${randomUUID()}`, '', { qos: 1 });
+  },
+  message: (data, authorization) =>
+    new MqttRecordBuilder(data)
+      .setProperties({ userProperties: { trace: 'test', ...(authorization && { authorization }) } })
+      .build(),
+  headerOf: (context) => context.getPacket().properties.userProperties.authorization,
 };

@@ -194,6 +194,34 @@ describe('a graphql-ws client', () => {
     expect(answers).toEqual(Array(4).fill({ data: { who: 'hi alice' } }));
   });
 
+  const upgradeAsRequest = ({ extra }) => ({ req: extra.request });
+
+  it.each([
+    ['gives the upgrade request as req', { context: upgradeAsRequest }],
+    ['gives a req of its own', { context: async () => ({ req: { headers: {} } }) }],
+    ["is graphql-ws's own", { subscriptions: { 'graphql-ws': { context: upgradeAsRequest } } }],
+    ["is graphql-ws's own, and gives no req", { subscriptions: { 'graphql-ws': { context: {} } } }],
+  ])("is known by its connection's parameters when the context option %s", async (_how, graphql) => {
+    const api = await serve(queries, BookmarksResolver, { graphql });
+    for (const parameters of [{ authorization: alice }, { token: alice.replace('Bearer ', '') }])
+      expect(await askOverSocket(api, '{ who }', parameters)).toEqual({ data: { who: 'hi alice' } });
+    expect((await askOverSocket(api, '{ bookmarks(ids: [1]) { text } }', {})).errors).toMatchObject([
+      { extensions: { code: 'UNAUTHENTICATED' } },
+    ]);
+  });
+
+  it('is known by the header that the context option chooses, and is set as the user of that req', async () => {
+    const requests = [];
+    const context = ({ connectionParams }) => {
+      requests.push({ headers: { authorization: connectionParams.session } });
+      return { req: requests.at(-1) };
+    };
+    const api = await serve(queries, BookmarksResolver, { graphql: { context } });
+    expect((await askOverSocket(api, '{ who }', { session: alice, token: bob })).data.who).toBe('hi alice');
+    expect((await askOverSocket(api, '{ who }', {})).data.who).toBe('hi nobody');
+    expect(requests.map(({ user }) => user?.id)).toEqual(['alice', undefined]);
+  });
+
   it('gets only the events that pass a post filter', async () => {
     const api = await serve(subscriptions, BookmarksResolver);
     expect(await api.call(alice, 'written')).toEqual(granted('second of alice'));

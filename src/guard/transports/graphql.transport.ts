@@ -1,12 +1,7 @@
 import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
-import {
-  asAuthorization,
-  authorizationIn,
-  type Incoming,
-  propertyOf,
-  standInRequest,
-  type TransportAdapter,
-} from './transport.js';
+import { connectionBehind } from './isolate-contexts.js';
+import { authorizationInParameters, firstText, standInRequest } from './stand-in-request.js';
+import { type Incoming, propertyOf, type TransportAdapter } from './transport.js';
 
 // Resolvers get (parent, args, context, info), and a federation reference resolver gets no args.
 const infoOf = (incoming: Incoming): unknown => incoming[incoming.length === 3 ? 2 : 3];
@@ -25,6 +20,43 @@ function requestOf(incoming: Incoming): unknown {
   return (
     propertyOf(context, 'req') ?? propertyOf(context, 'request') ?? propertyOf(context, 'reply', 'request')
   );
+}
+
+/** `chosen` outranks what the connection's parameters say. */
+function ofConnection(connection: unknown, chosen?: string): AuthenticationRequest {
+  return standInRequest(
+    propertyOf(connection, 'extra', 'request'),
+    chosen ?? authorizationInParameters(propertyOf(connection, 'connectionParams')),
+    propertyOf(connection, 'user') ?? propertyOf(connection, 'extra', 'user'),
+  );
+}
+
+/** For a `req` that the application's `context` option gives on a socket. The connection adds what it lacks. */
+function withConnection(request: AuthenticationRequest, connection: unknown): AuthenticationRequest {
+  const own = firstText(request.headers?.authorization);
+  const isChosen =
+    own !== undefined && own !== propertyOf(connection, 'extra', 'request', 'headers', 'authorization');
+  const { headers, user, standIn } = ofConnection(connection, isChosen ? own : undefined);
+  const authorization = isChosen ? own : headers?.authorization;
+  return Object.create(request, {
+    headers: { value: { ...headers, ...request.headers, authorization } },
+    standIn: { value: standIn },
+    user: { get: () => request.user ?? user, set: (principal: unknown) => (request.user = principal) },
+  }) as AuthenticationRequest;
+}
+
+const references = new WeakMap<object, WeakMap<object, object>>();
+
+/** Each field has an `info` of its own, but all references of one `_entities` field share theirs. */
+function callOf(incoming: Incoming): object {
+  const info = infoOf(incoming) as object | undefined;
+  if (incoming.length !== 3 || info === undefined) return info ?? incoming;
+  const [reference] = incoming;
+  if (typeof reference !== 'object' || reference === null) return incoming;
+  const calls = references.get(info) ?? new WeakMap<object, object>();
+  const call = calls.get(reference) ?? {};
+  references.set(info, calls.set(reference, call));
+  return call;
 }
 
 const executions = new WeakMap<object, { readonly source: unknown }>();
@@ -50,19 +82,16 @@ const CODES: Readonly<Record<number, string>> = {
 };
 
 export const graphqlTransport: TransportAdapter = {
-  callOf: (incoming) => (infoOf(incoming) as object | undefined) ?? incoming,
+  callOf,
   sessionOf: executionOf,
   httpRequestOf: (incoming) => (connectionOf(incoming) === undefined ? requestOf(incoming) : undefined),
   credentialsOf(incoming) {
-    const connection = connectionOf(incoming);
-    if (connection === undefined)
-      return (requestOf(incoming) as AuthenticationRequest | undefined) ?? { headers: {} };
-    const parameters = propertyOf(connection, 'connectionParams');
-    return standInRequest(
-      propertyOf(connection, 'extra', 'request'),
-      authorizationIn(parameters) ?? asAuthorization(propertyOf(parameters, 'token')),
-      propertyOf(connection, 'user') ?? propertyOf(connection, 'extra', 'user'),
-    );
+    const shown = connectionOf(incoming);
+    if (shown !== undefined) return ofConnection(shown);
+    const request = requestOf(incoming) as AuthenticationRequest | undefined;
+    const hidden = connectionBehind(contextOf(incoming));
+    if (hidden === undefined) return request ?? { headers: {} };
+    return request && typeof request === 'object' ? withConnection(request, hidden) : ofConnection(hidden);
   },
   part(incoming, part) {
     if (part === 'parent') return incoming[0];

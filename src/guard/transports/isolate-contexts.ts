@@ -5,25 +5,48 @@ import type { ModulesContainer } from '@nestjs/core';
 import { NEST_KEYS } from '../../method-security/nest-metadata.js';
 import { andThen } from '../../support/maybe-promise.js';
 import { instanceOf } from '../application-classes.js';
+import { propertyOf } from './transport.js';
 
 interface DriverOptions {
   readonly context?: unknown;
+  readonly subscriptions?: { readonly 'graphql-ws'?: unknown };
 }
 
 interface Driver {
   mergeDefaultOptions?(options: DriverOptions, ...rest: unknown[]): unknown;
 }
 
-function copyOf(context: unknown): unknown {
-  if (typeof context !== 'object' || context === null) return context;
-  return Object.assign(Object.create(Reflect.getPrototypeOf(context)) as object, context);
+// An enumerable property, so that it survives the drivers' own copies.
+const CONNECTION = Symbol.for('nestjs-ownership:connection');
+
+/** graphql-ws's state of the connection, where the application's `context` option was given it. */
+export function connectionBehind(context: unknown): unknown {
+  return (context as { [CONNECTION]?: unknown } | null | undefined)?.[CONNECTION];
 }
 
-function isolated(options: DriverOptions): DriverOptions {
+function copyOf(context: unknown, source: unknown): unknown {
+  if (typeof context !== 'object' || context === null) return context;
+  const isConnection = propertyOf(source, 'extra', 'socket') !== undefined;
+  const copy = Object.create(Reflect.getPrototypeOf(context)) as object;
+  return Object.assign(copy, context, isConnection && { [CONNECTION]: source });
+}
+
+function withCopiedContext(options: DriverOptions): DriverOptions {
   const { context } = options;
   if (!context) return options;
   const make = typeof context === 'function' ? (context as (...args: unknown[]) => unknown) : () => context;
-  return { ...options, context: (...args: unknown[]) => andThen(make.apply(options, args), copyOf) };
+  return {
+    ...options,
+    context: (...args: unknown[]) => andThen(make.apply(options, args), (made) => copyOf(made, args[0])),
+  };
+}
+
+function isolated(given: DriverOptions): DriverOptions {
+  const options = withCopiedContext(given);
+  // graphql-ws's own `context` option takes the place of the module's.
+  const socket = options.subscriptions?.['graphql-ws'];
+  if (typeof socket !== 'object' || socket === null) return options;
+  return { ...options, subscriptions: { ...options.subscriptions, 'graphql-ws': withCopiedContext(socket) } };
 }
 
 /** Gives each operation a shallow copy of the application's context. To be called before `onModuleInit`. */

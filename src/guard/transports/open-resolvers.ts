@@ -36,10 +36,11 @@ export function openResolvers(creator: ExternalContextCreator, gate: Gate): void
 const RawArgument = createParamDecorator((index: number, context: ExecutionContext): unknown =>
   context.getArgByIndex(index),
 );
-const RESOLVER_ARGUMENTS = 4;
+const RESOLVER_ARGUMENTS: Readonly<Record<string, number>> = { FIELD: 4, REFERENCE: 3 };
 
-/** Nest calls a field resolver with no decorated parameter directly. These pass the same arguments. */
+/** Nest calls a field or reference resolver with no decorated parameter directly. These pass the same arguments. */
 export function keepOffFastPath({ prototype, key, method }: Handler): void {
-  if (method !== 'FIELD' || bindingsOf(prototype, key).length > 0) return;
-  for (let index = 0; index < RESOLVER_ARGUMENTS; index++) RawArgument(index)(prototype, key, index);
+  const count = RESOLVER_ARGUMENTS[method];
+  if (count === undefined || bindingsOf(prototype, key).length > 0) return;
+  for (let index = 0; index < count; index++) RawArgument(index)(prototype, key, index);
 }

@@ -1,19 +1,24 @@
-import {
-  asAuthorization,
-  authorizationIn,
-  errorBody,
-  propertyOf,
-  standInRequest,
-  type TransportAdapter,
-} from './transport.js';
+import { authorizationInHeaders, isGrpcMetadata } from './message-headers.js';
+import { authorizationInPayload, standInRequest } from './stand-in-request.js';
+import { errorBody, type Incoming, propertyOf, type TransportAdapter } from './transport.js';
 
-interface NatsContext {
-  getHeaders?(): { get?(name: string): unknown } | undefined;
-}
+/** The usual mapping between HTTP's and gRPC's statuses. */
+const GRPC_CODES: Readonly<Record<number, number>> = {
+  400: 3, // INVALID_ARGUMENT
+  401: 16, // UNAUTHENTICATED
+  403: 7, // PERMISSION_DENIED
+  404: 5, // NOT_FOUND
+  409: 10, // ABORTED
+  429: 8, // RESOURCE_EXHAUSTED
+  500: 13, // INTERNAL
+  503: 14, // UNAVAILABLE
+};
+const GRPC_UNKNOWN = 2;
 
-function authorizationHeaderOf(context: unknown): string | undefined {
-  const headers = (context as NatsContext | undefined)?.getHeaders?.();
-  return asAuthorization(headers?.get?.('authorization')) ?? asAuthorization(headers?.get?.('Authorization'));
+/** A `@GrpcStreamCall` handler gets no context, but the call itself, which has the metadata. */
+function contextOf([first, second]: Incoming): unknown {
+  const metadata = propertyOf(first, 'metadata');
+  return typeof second !== 'object' && isGrpcMetadata(metadata) ? metadata : second;
 }
 
 let RpcException: (new (error: object) => Error) | undefined;
@@ -22,15 +27,20 @@ export const rpcTransport: TransportAdapter = {
   callOf: (incoming) => incoming,
   httpRequestOf: () => undefined,
   // The user is taken from the context, which only the server's own guards can write, never from the payload.
-  credentialsOf: ([payload, context]) =>
+  credentialsOf: (incoming) =>
     standInRequest(
       undefined,
-      authorizationHeaderOf(context) ?? authorizationIn(payload),
-      propertyOf(context, 'user'),
+      authorizationInHeaders(contextOf(incoming)) ?? authorizationInPayload(incoming[0]),
+      propertyOf(contextOf(incoming), 'user'),
     ),
   part: ([payload], part) => (part === 'body' ? payload : undefined),
-  translate: (refusal) =>
-    RpcException ? Object.assign(new RpcException(errorBody(refusal)), { cause: refusal }) : refusal,
+  translate(refusal, incoming) {
+    if (RpcException === undefined) return refusal;
+    const code = isGrpcMetadata(contextOf(incoming)) && (GRPC_CODES[refusal.getStatus()] ?? GRPC_UNKNOWN);
+    return Object.assign(new RpcException({ ...errorBody(refusal), ...(code && { code }) }), {
+      cause: refusal,
+    });
+  },
   async prepare() {
     RpcException ??= (await import('@nestjs/microservices')).RpcException;
   },

@@ -28,41 +28,6 @@ export function propertyOf(value: unknown, ...path: string[]): unknown {
   );
 }
 
-/** Clients of sockets and queues send a token with or without its scheme. */
-export function asAuthorization(value: unknown): string | undefined {
-  if (typeof value !== 'string' || value.trim() === '') return undefined;
-  return /\s/.test(value.trim()) ? value : `Bearer ${value.trim()}`;
-}
-
-/** `authorization` in a bag of connection parameters or a payload, there or under `headers`. */
-export function authorizationIn(bag: unknown): string | undefined {
-  const holders = [bag, propertyOf(bag, 'headers')];
-  const values = holders.flatMap((holder) => [
-    propertyOf(holder, 'authorization'),
-    propertyOf(holder, 'Authorization'),
-  ]);
-  return values.map(asAuthorization).find((value) => value !== undefined);
-}
-
-/** A stand-in for an HTTP request, with what Passport strategies read of the one that opened the socket. */
-export function standInRequest(
-  upgrade: unknown,
-  authorization: string | undefined,
-  user: unknown,
-): AuthenticationRequest {
-  const request = {
-    url: propertyOf(upgrade, 'url') ?? '/',
-    query: propertyOf(upgrade, 'query') ?? {},
-    cookies: propertyOf(upgrade, 'cookies') ?? {},
-    headers: {
-      ...(propertyOf(upgrade, 'headers') as object | undefined),
-      ...(authorization && { authorization }),
-    },
-    user,
-  };
-  return request;
-}
-
 export function errorBody(refusal: HttpException): object {
   return { status: 'error', statusCode: refusal.getStatus(), message: refusal.message };
 }

@@ -1,11 +1,5 @@
-import {
-  asAuthorization,
-  authorizationIn,
-  errorBody,
-  propertyOf,
-  standInRequest,
-  type TransportAdapter,
-} from './transport.js';
+import { authorizationInParameters, authorizationInPayload, standInRequest } from './stand-in-request.js';
+import { errorBody, propertyOf, type TransportAdapter } from './transport.js';
 import { upgradeRequestOf } from './upgrade-requests.js';
 
 let WsException: (new (error: object) => Error) | undefined;
@@ -20,7 +14,7 @@ export const wsTransport: TransportAdapter = {
     const holders = [client, propertyOf(client, 'data'), upgrade, propertyOf(client, 'request')];
     return standInRequest(
       upgrade,
-      authorizationIn(payload) ?? authorizationIn(auth) ?? asAuthorization(propertyOf(auth, 'token')),
+      authorizationInPayload(payload) ?? authorizationInParameters(auth),
       holders.map((holder) => propertyOf(holder, 'user')).find((user) => user !== undefined),
     );
   },

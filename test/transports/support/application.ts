@@ -112,8 +112,9 @@ export async function serve(transport, handlers, setup: Record<string, any> = {}
   const connect = async (authorization = undefined, forged = {}) => {
     const client = await transport.connect(listening, authorization, forged);
     clients.add(client);
-    const open = (name, id = undefined) => client.open(name, id === undefined ? {} : { id: String(id) });
-    return { open, call: async (name, id = undefined) => (await open(name, id)).next() };
+    const open = (name, id = undefined, data = {}) =>
+      client.open(name, id === undefined ? data : { ...data, id: String(id) });
+    return { open, call: async (name, id = undefined, data = {}) => (await open(name, id, data)).next() };
   };
 
   return {

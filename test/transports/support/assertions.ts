@@ -74,6 +74,22 @@ export function describeTransport(transport) {
       itTellsCallersApart(alice, bob);
       itIgnoresForgery(bob);
 
+      if (transport.hasPayload) {
+        it("takes no other key of a payload's for a credential", async () => {
+          for (const data of [
+            (value) => ({ headers: { Authorization: value } }),
+            (value) => ({ headers: { authorization: value } }),
+            (value) => ({ Authorization: value, token: value }),
+          ]) {
+            const client = await api.connect();
+            expect(await client.call('open', undefined, data('Bearer key-of-a-partner'))).toEqual(
+              granted('nobody'),
+            );
+            expect(await client.call('mine', undefined, data(bob))).toEqual(refused(401));
+          }
+        });
+      }
+
       it('checks and loads the row with one query', async () => {
         expect(await api.queries.during(() => api.call(alice, 'note', 1))).toHaveLength(1);
       });

@@ -19,6 +19,7 @@ const gateway = (sessionOf, ...decorators) => ({
   Handlers: (scope) =>
     applyDecorators(...decorators, Injectable({ scope }), UseGuards(sessionGuard({ sessionOf }))),
   hasRequestScope: nestVersion >= 12,
+  hasPayload: true,
   Handler: SubscribeMessage,
   Id: () => MessageBody('id'),
   answer,

@@ -17,7 +17,7 @@ import { Public } from 'nestjs-ownership';
 import { WebSocket } from 'ws';
 import { Inbox, listenOverHttp } from './application.js';
 
-function toReply({ data, errors }) {
+export function toReply({ data, errors }) {
   if (errors) return { status: errors[0].extensions?.status ?? 500, raw: errors };
   let value = data;
   while (typeof value === 'object' && value !== null) [value] = Object.values(value);

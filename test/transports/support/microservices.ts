@@ -40,17 +40,17 @@ export const tcp = {
   }),
 };
 
-const sessionOf = (context) => {
-  const [payload, rpcContext] = context.getArgs();
-  return [rpcContext, rpcContext.getHeaders?.()?.get('authorization') || payload.authorization];
-};
-
 export function microservice(broker, startUp = 'standalone') {
   const {
     server,
     client = () => server,
     message = (data, authorization) => ({ ...data, authorization }),
+    headerOf = () => undefined,
   } = broker;
+  const sessionOf = (context) => {
+    const [payload, rpcContext] = context.getArgs();
+    return [rpcContext, headerOf(rpcContext) || payload.authorization];
+  };
   // Applications on one broker must not hear each other, so each class gets patterns of its own.
   const prefixes = new WeakMap();
   const prefixOf = (type) => prefixes.get(type) ?? prefixes.set(type, randomUUID()).get(type);
@@ -63,16 +63,18 @@ export function microservice(broker, startUp = 'standalone') {
     sharesAddress: broker.client === undefined,
     // Global guards skip a hybrid application's microservices.
     Handlers: (scope) => applyDecorators(Controller({ scope }), UseGuards(sessionGuard({ sessionOf }))),
+    hasPayload: true,
     Handler: on(MessagePattern),
     on,
     Id: () => Payload('id'),
     stream: newsOf,
     moduleParts: (handlers) => ({ controllers: [handlers] }),
     async listen(module, nestOptions) {
-      const started = await startUps[startUp](module, nestOptions, server);
-      const proxy = ClientProxyFactory.create(client(started.microservice));
+      const config = typeof server === 'function' ? server() : server;
+      const started = await startUps[startUp](module, nestOptions, config);
+      const proxy = ClientProxyFactory.create(client(started.microservice, config));
       await proxy.connect();
-      await broker.settle?.(started.microservice);
+      await broker.settle?.(started.microservice, proxy);
       const patternOf = (name) => `${prefixOf(handlersOf(module))}.${name}`;
       return { app: started.app, proxy, patternOf, stop: () => proxy.close() };
     },

@@ -6,6 +6,7 @@ import {
   CurrentUser,
   IgnoreOwnership,
   InjectScopedRepository,
+  P,
   PreAuthorize,
   Public,
   RolesAllowed,
@@ -148,7 +149,7 @@ export function defineHandlers(transport, scope = Scope.DEFAULT) {
 
     @Handler('watch')
     @VerifyOwnership(Note, 'id')
-    watch(@Id() _id: string) {
+    watch(@Id() @P('id') _id: string) {
       return stream(this.feed);
     }
 
