@@ -22,8 +22,9 @@ export type { ExpressionFunction, ExpressionOptions } from './expression/environ
 
 // The caller
 export { type RunResult, SecurityContext } from './authentication/security-context.js';
+export { AuthenticateWith } from './guard/authenticate-with.decorator.js';
 export { CurrentUser } from './guard/current-user.decorator.js';
-export { Public } from './method-security/public.decorator.js';
+export { Public, type PublicOptions } from './method-security/public.decorator.js';
 export type { Authentication, CallerId, Identity, Principal } from './support/caller.js';
 
 // Entity policies

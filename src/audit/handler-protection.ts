@@ -57,7 +57,11 @@ export function protectionOf(
     .flatMap((applied) => resolveCheck(name, applied, place) ?? []);
   return {
     effective,
-    rules: [...effective.rules.map(describeRule), ...(effective.mode ? [`@${effective.mode}()`] : [])],
+    rules: [
+      ...(effective.callerSource ? [describeDeclaration(effective.callerSource)] : []),
+      ...effective.rules.map(describeRule),
+      ...(effective.mode ? [`@${effective.mode}()`] : []),
+    ],
     checks,
     reads: new Set([
       ...checks.flatMap((check) => readsOfCheck(handler, check)),

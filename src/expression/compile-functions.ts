@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { roleAuthority } from '../support/caller.js';
+import { isRole, roleAuthority } from '../support/caller.js';
 import { suggestion } from '../support/nearest-name.js';
 import { ruleContextOf } from '../support/rule-context.js';
 import type { Compilation } from './compilation.js';
@@ -8,7 +8,6 @@ import { constant, shaped } from './evaluator-shape.js';
 import { withAll, type Evaluator } from './evaluator.js';
 import { asData } from './properties.js';
 import type { Node, Span } from './syntax-tree.js';
-import { isTextLiteral } from './tree-shapes.js';
 import { WRONG_TYPE } from './unknown.js';
 import { isCollection } from './values.js';
 
@@ -58,7 +57,13 @@ export function isFunctionName(name: string, compilation: Compilation): boolean 
   return functionNames(compilation).includes(name);
 }
 
-function checkAuthorityArguments(call: Call, { needs }: AuthorityCheck, compilation: Compilation): void {
+/** A role may be a number, as from an enum. */
+function isName({ toAuthority }: AuthorityCheck, value: unknown): boolean {
+  return toAuthority === roleAuthority ? isRole(value) : typeof value === 'string';
+}
+
+function checkAuthorityArguments(call: Call, check: AuthorityCheck, compilation: Compilation): void {
+  const { needs } = check;
   const { name, args } = call;
   if (args.length === 0) throw compilation.error(`calls ${name}() with nothing to look for.`, call);
   if (needs === 'one' && args.length > 1) {
@@ -67,7 +72,7 @@ function checkAuthorityArguments(call: Call, { needs }: AuthorityCheck, compilat
     throw compilation.error(problem, call, `Use ${several}.`);
   }
   const wrong = args.find(
-    (arg) => arg.kind === 'literal' && (!isTextLiteral(arg) || arg.value.trim() === ''),
+    (arg) => arg.kind === 'literal' && (!isName(check, arg.value) || String(arg.value).trim() === ''),
   );
   if (wrong) throw compilation.error(`calls ${name}() with something that is not a name.`, wrong);
 }
@@ -82,8 +87,8 @@ function compileAuthorityCheck(call: Call, check: AuthorityCheck, compilation: C
     return !settling;
   };
 
-  if (args.every(isTextLiteral)) {
-    const wanted = args.map(({ value }) => toAuthority(value));
+  if (args.every((arg) => arg.kind === 'literal')) {
+    const wanted = args.map(({ value }) => toAuthority(String(value)));
     const [only] = wanted;
     if (only !== undefined && wanted.length === 1) {
       return shaped({ kind: 'authority', name: only }, (scope) => scope.caller.authorities.has(only));
@@ -93,10 +98,10 @@ function compileAuthorityCheck(call: Call, check: AuthorityCheck, compilation: C
   return withAll(compilation.compileAll(args), (values, scope) => {
     const names = needs === 'one' ? values : values.flatMap((v) => (isCollection(v) ? [...v] : [v]));
     if (needs === 'all' && names.length === 0) return compilation.unknown(call, 'the list is empty');
-    if (!names.every((name) => typeof name === 'string')) {
+    if (!names.every((name) => isName(check, name))) {
       return compilation.explain(WRONG_TYPE, call, args, values);
     }
-    return holds(scope.caller.authorities, names.map(toAuthority));
+    return holds(scope.caller.authorities, names.map(String).map(toAuthority));
   });
 }
 

@@ -4,8 +4,9 @@ import { securityStorage } from '../authentication/security-store.js';
 import { subscribedIn } from '../authentication/subscriber-context.js';
 import type { Handover } from '../method-security/method-plan.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import type { CallStore, Gate, Route } from './gate.js';
+import type { CallStore, Gate } from './gate.js';
 import { type Invocation, invocationOf } from './invocation.js';
+import type { Route } from './route.js';
 import { checkedObservable, checkedSubscription } from './transports/checked-streams.js';
 
 /**

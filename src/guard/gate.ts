@@ -4,52 +4,28 @@ import { AccessDeniedException, AuthenticationRequiredException } from '../authe
 import {
   type Access,
   ANONYMOUS,
-  asTrusted,
   type SecurityStore,
   securityStorage,
-  type ServedHandler,
 } from '../authentication/security-store.js';
 import { NO_ARGUMENTS } from '../support/rule-context.js';
-import {
-  type BeforeStep,
-  type Call,
-  createHandover,
-  type Handover,
-  type MethodPlan,
-} from '../method-security/method-plan.js';
-import type { MethodSecurity } from '../method-security/method-security.js';
+import type { CallerSource } from '../method-security/effective-rules.js';
+import { type Call, createHandover, type Handover } from '../method-security/method-plan.js';
 import { runBefore } from '../method-security/run-steps.js';
-import type { Authentication, Caller } from '../support/caller.js';
+import type { Caller } from '../support/caller.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
-import type { HandlerDirectory } from './handler-directory.js';
-import { isUnannotated, lateRuleOf, needsCaller, type UnannotatedMode } from './handler-status.js';
-import type { Handler } from './handler.js';
+import { Callers } from './callers.js';
+import { FieldsAbove } from './fields-above.js';
 import type { Invocation } from './invocation.js';
 import { shareWithLaterGuards } from './later-guards.js';
 import { isOwnershipFailure } from './ownership-failures.js';
-import { ScopedFields } from './scoped-fields.js';
+import { describeRoute, type Route, type RouteSettings } from './route.js';
 import { transportNamed } from './transports/index.js';
 import type { Incoming } from './transports/transport.js';
 
-export interface GateSettings {
-  readonly security: MethodSecurity;
-  readonly handlers: HandlerDirectory;
-  readonly unannotated: UnannotatedMode;
+export interface GateSettings extends RouteSettings {
   authenticator(): Authenticator;
   /** Whether the application runs `OwnershipGuard` as a global guard, by whichever means. */
   guardIsGlobal(): boolean;
-  isCachedForAll(handler: Handler): boolean;
-}
-
-/** What the gate does for one handler. */
-export interface Route {
-  readonly handler: Handler | undefined;
-  readonly plan: MethodPlan;
-  readonly served: ServedHandler;
-  readonly needsCaller: boolean;
-  readonly isDenied: boolean;
-  readonly lateRule: string | undefined;
-  readonly earlySteps: readonly { run: NonNullable<BeforeStep['runEarly']> }[];
 }
 
 /** The store of one request or message. */
@@ -61,6 +37,8 @@ export interface CallStore extends SecurityStore {
   scopedCopy: CallStore | undefined;
 }
 
+const isScoped = ({ plan }: Route): boolean => plan.effective.mode === 'Scoped';
+
 function scopedCopyOf(store: CallStore): CallStore {
   return store.scoping === 'scoped' ? store : (store.scopedCopy ??= { ...store, scoping: 'scoped' });
 }
@@ -69,8 +47,8 @@ function scopedCopyOf(store: CallStore): CallStore {
 export class Gate {
   private readonly routes = new WeakMap<object, WeakMap<object, Route>>();
   private readonly stores = new WeakMap<object, CallStore>();
-  private readonly sessions = new WeakMap<object, MaybePromise<Caller>>();
-  private readonly scopedFields = new ScopedFields();
+  private readonly callers = new Callers(() => this.settings.authenticator());
+  private readonly fieldsAbove = new FieldsAbove();
 
   constructor(private readonly settings: GateSettings) {}
 
@@ -96,13 +74,14 @@ export class Gate {
   /** The store to run a handler in. Where the guard should have run and has not, this does its work. */
   enter(invocation: Invocation, route: Route): MaybePromise<CallStore> {
     const store = this.storeOf(invocation, route);
-    if (this.hasSignedInSince(store)) store.admittedTo = undefined;
-    const { rules, mode } = route.plan.effective;
-    if (mode === 'Scoped') this.scopedFields.add(invocation, route.handler?.method === 'REFERENCE');
-    if (mode === 'Scoped' || this.scopedFields.cover(invocation))
+    const source = this.sourceOf(invocation, route);
+    if (source === undefined && this.hasSignedInSince(store)) store.admittedTo = undefined;
+    const { rules, mode, callerSource } = route.plan.effective;
+    if (mode === 'Scoped' || callerSource !== undefined) this.fieldsAbove.add(invocation, route);
+    if (isScoped(route) || this.fieldsAbove.of(invocation).some(isScoped))
       return andThen(this.admit(invocation, route, store), scopedCopyOf);
     if (store.admittedTo === route) return store;
-    const isSecured = rules.length > 0 || route.isDenied;
+    const isSecured = rules.length > 0 || route.isDenied || source !== undefined;
     return isSecured || this.settings.guardIsGlobal() ? this.admit(invocation, route, store) : store;
   }
 
@@ -113,9 +92,12 @@ export class Gate {
     const { transport, incoming } = invocation;
     // An event comes in its publisher's context, which `identify` must not see.
     return this.inStore(invocation, this.createStore(transport, incoming), () => {
-      return andThen(this.authenticate(invocation), (now) => {
-        if (now?.id !== before.id) throw new AuthenticationRequiredException('the credentials are gone');
-      });
+      return andThen(
+        this.callers.authenticate(invocation, this.sourceOf(invocation, this.routeOf(invocation))),
+        (now) => {
+          if (now?.id !== before.id) throw new AuthenticationRequiredException('the credentials are gone');
+        },
+      );
     });
   }
 
@@ -128,11 +110,12 @@ export class Gate {
       : error;
   }
 
-  routeOf({ prototype, method }: Invocation): Route {
+  routeOf(invocation: Invocation): Route {
+    const { prototype, method } = invocation;
     let routes = this.routes.get(prototype);
     if (routes === undefined) this.routes.set(prototype, (routes = new WeakMap()));
     let route = routes.get(method);
-    if (route === undefined) routes.set(method, (route = this.describe(prototype, method)));
+    if (route === undefined) routes.set(method, (route = describeRoute(this.settings, invocation)));
     return route;
   }
 
@@ -145,7 +128,9 @@ export class Gate {
   private admit(invocation: Invocation, route: Route, store: CallStore): MaybePromise<CallStore> {
     if (store.admittedTo === route) return store;
     return this.inStore(invocation, store, () =>
-      andThen(this.callerOf(invocation, route), (caller) => this.settle(invocation, route, store, caller)),
+      andThen(this.callers.of(invocation, this.sourceOf(invocation, route), route.plan), (caller) =>
+        this.settle(invocation, route, store, caller),
+      ),
     );
   }
 
@@ -162,27 +147,6 @@ export class Gate {
     } catch (error) {
       return refuse(error);
     }
-  }
-
-  private describe(prototype: object, method: Invocation['method']): Route {
-    const { security, handlers, unannotated } = this.settings;
-    const key = handlers.keyOf(prototype, method);
-    const handler = handlers.of(prototype).get(key);
-    const plan = security.planOf(prototype, key);
-    // A denial handler's value stands for the method's, and only the wrapper can give that.
-    const steps = plan.mask === undefined ? plan.before : [];
-    return {
-      handler,
-      plan,
-      served: {
-        name: plan.name,
-        isCachedForAll: handler !== undefined && this.settings.isCachedForAll(handler),
-      },
-      needsCaller: needsCaller(handler, plan.effective),
-      isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
-      lateRule: lateRuleOf(plan),
-      earlySteps: steps.flatMap(({ runEarly }) => (runEarly ? [{ run: runEarly }] : [])),
-    };
   }
 
   private createStore(transport: string, incoming: Incoming): CallStore {
@@ -217,32 +181,10 @@ export class Gate {
     return store;
   }
 
-  private authenticate({ transport, incoming }: Invocation): MaybePromise<Authentication | undefined> {
-    const credentials = transportNamed(transport).credentialsOf(incoming);
-    return asTrusted(() => this.settings.authenticator().authenticate(credentials));
-  }
-
-  private callerOf(invocation: Invocation, { plan }: Route): MaybePromise<Caller> {
-    const session = transportNamed(invocation.transport).sessionOf?.(invocation.incoming);
-    const known = session && this.sessions.get(session);
-    if (known !== undefined) return known;
-
-    const { realm } = plan;
-    const report = (error: unknown): never => {
-      if (error instanceof AuthenticationRequiredException)
-        realm.report(false, ANONYMOUS, plan.name, 'authentication', error.reason);
-      throw error;
-    };
-    let caller: MaybePromise<Caller>;
-    try {
-      const found = this.authenticate(invocation);
-      caller = isPromise(found) ? found.then((it) => realm.callerFor(it), report) : realm.callerFor(found);
-    } catch (error) {
-      return report(error);
-    }
-    // A guard of the application's may yet set `request.user` for the next field.
-    if (session !== undefined && caller !== ANONYMOUS) this.sessions.set(session, caller);
-    return caller;
+  /** A field resolver with no source of its own has that of the nearest resolver above it. */
+  private sourceOf(invocation: Invocation, route: Route): CallerSource | undefined {
+    const sourceOn = ({ plan }: Route): CallerSource | undefined => plan.effective.callerSource;
+    return sourceOn(route) ?? this.fieldsAbove.of(invocation).map(sourceOn).find(Boolean);
   }
 
   private settle(

@@ -9,7 +9,7 @@ export type AnyRule = string | ((context: RuleContext) => unknown);
 export type Declaration =
   | { readonly kind: 'PreAuthorize' | 'PostAuthorize' | 'PostFilter'; readonly rule: AnyRule }
   | { readonly kind: 'PreFilter'; readonly rule: AnyRule; readonly filterTarget: string | undefined }
-  | { readonly kind: 'Secured' | 'RolesAllowed'; readonly names: readonly string[] }
+  | { readonly kind: 'Secured' | 'RolesAllowed'; readonly names: readonly (string | number)[] }
   // The guard folder knows entities, and so owns the shape of `check`.
   | { readonly kind: 'VerifyOwnership'; readonly check: unknown }
   | { readonly kind: 'VerifiedEntity'; readonly index: number; readonly entity: unknown }
@@ -17,7 +17,9 @@ export type Declaration =
   | { readonly kind: 'HandleAuthorizationDenied'; readonly handler: unknown }
   | { readonly kind: 'P'; readonly index: number; readonly name: string }
   | { readonly kind: 'Scoped' | 'RunAsSystem' }
-  | { readonly kind: 'Public' | 'CallerOptional' }
+  | { readonly kind: 'Public'; readonly ignoresCredentials: boolean }
+  | { readonly kind: 'CallerOptional' }
+  | { readonly kind: 'AuthenticateWith'; readonly strategies: readonly string[] }
   | { readonly kind: 'IgnoreOwnership'; readonly reason: string | undefined };
 
 export type Kind = Declaration['kind'];
@@ -67,6 +69,10 @@ export function describeDeclaration(declaration: Declaration): string {
     const { kind, rule } = declaration;
     return `@${kind}(${typeof rule === 'function' ? rule.name || 'function' : `"${rule}"`})`;
   }
-  const names = 'names' in declaration ? declaration.names.map((name) => `'${name}'`) : [];
-  return `@${declaration.kind}(${names.join(', ')})`;
+  if (declaration.kind === 'Public' && declaration.ignoresCredentials)
+    return '@Public({ ignoreCredentials: true })';
+  const names =
+    'names' in declaration ? declaration.names : 'strategies' in declaration ? declaration.strategies : [];
+  const written = names.map((name) => (typeof name === 'string' ? `'${name}'` : name));
+  return `@${declaration.kind}(${written.join(', ')})`;
 }

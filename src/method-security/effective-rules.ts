@@ -35,9 +35,14 @@ export interface AppliedRule {
 /** The decorator that says how a method's body runs. */
 export type Mode = 'Scoped' | 'RunAsSystem';
 
+/** `@AuthenticateWith`, or a `@Public` that ignores credentials. */
+export type CallerSource = DeclarationOf<'AuthenticateWith' | 'Public'>;
+
 export interface EffectiveRules {
   readonly rules: readonly AppliedRule[];
   readonly mode: Mode | undefined;
+  /** Where a handler's caller comes from, if not from the module's options. */
+  readonly callerSource: CallerSource | undefined;
   /** No caller is needed. */
   readonly isPublic: boolean;
   /** Public, though a caller may get more than an anonymous one. */
@@ -106,6 +111,25 @@ function modeOf(chain: readonly object[], sinceAuthor: readonly object[], key: M
   return isScopedInParent ? 'Scoped' : onClass;
 }
 
+/** A method's goes before a class's. An override keeps its parent's strategies, but nothing of its `@Public()`. */
+function callerSourceOf(
+  chain: readonly object[],
+  sinceAuthor: readonly object[],
+  key: MemberKey,
+): CallerSource | undefined {
+  const nearestFirst = [(link: object) => declaredOnMember(link, key), declaredOnClass].flatMap(
+    (declaredOn) =>
+      chain.flatMap((link) => [
+        ...ofKind(declaredOn(link), 'AuthenticateWith'),
+        ...(sinceAuthor.includes(link) ? ofKind(declaredOn(link), 'Public') : []),
+      ]),
+  );
+  const nearestPublic = nearestFirst.find(({ kind }) => kind === 'Public');
+  return nearestFirst.find(
+    (it) => it.kind === 'AuthenticateWith' || (it === nearestPublic && it.ignoresCredentials),
+  );
+}
+
 /** An override takes over its parent's row parameters, but for those that it binds to something else. */
 function verifiedEntitiesOf(chain: readonly object[], key: MemberKey): DeclarationOf<'VerifiedEntity'>[] {
   const declared = nearest(chain, 'VerifiedEntity', (link) => declaredOnMember(link, key));
@@ -162,6 +186,7 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
   return {
     rules,
     mode: modeOf(chain, sinceAuthor, key),
+    callerSource: callerSourceOf(chain, sinceAuthor, key),
     isPublic: publicMethod || ownOrClass.some(({ kind }) => kind === 'Public' || kind === 'CallerOptional'),
     prefersCaller: ofKind(own, 'CallerOptional').length > 0,
     ignored: ofKind(ownOrClass, 'IgnoreOwnership')[0],

@@ -4,14 +4,9 @@ import { configError, Problems } from '../support/config-error.js';
 import { andThen } from '../support/maybe-promise.js';
 import { postAuthorizeStep, PreAuthorizeStep } from './authorize-steps.js';
 import { authorizedCopy, type CopyTools } from './authorized-copy.js';
-import { chainOf, classOf, memberName, methodOf } from './class-members.js';
-import {
-  type Declaration,
-  declaredOnClass,
-  declaredOnMember,
-  type MemberKey,
-  ofKind,
-} from './declarations.js';
+import { memberName, methodOf } from './class-members.js';
+import { checkContradictions } from './contradictions.js';
+import type { MemberKey } from './declarations.js';
 import { compileMask, type ProviderFinder } from './denial-handler.js';
 import { type Additions, type AppliedRule, effectiveRules } from './effective-rules.js';
 import { postFilterStep, preFilterStep } from './filter-steps.js';
@@ -41,16 +36,6 @@ function cached<K, V>(
   let value = cache.get(key);
   if (value === undefined) cache.set(key, (value = create()));
   return value;
-}
-
-function checkModes({ holder, key }: MethodPlace, problems: Problems): void {
-  const hasBoth = (declarations: readonly Declaration[]): boolean =>
-    ofKind(declarations, 'Scoped').length > 0 && ofKind(declarations, 'RunAsSystem').length > 0;
-  const message = 'It has both @Scoped() and @RunAsSystem().\nKeep the one that is meant.';
-  for (const link of chainOf(holder)) {
-    if (hasBoth(declaredOnClass(link))) problems.add(classOf(link).name, message);
-    if (hasBoth(declaredOnMember(link, key))) problems.add(memberName(link, key), message);
-  }
 }
 
 interface Entry {
@@ -102,7 +87,7 @@ export class MethodSecurity implements CopyTools {
   private compile(place: MethodPlace): MethodPlan {
     const { prototype, holder, key, name, effective } = place;
     const problems = new Problems();
-    checkModes(place, problems);
+    checkContradictions(place, problems);
     const before: BeforeStep[] = [];
     const after: AfterStep[] = [];
     for (const applied of effective.rules)

@@ -2,7 +2,7 @@ import { callTrusted } from '../authentication/run-with.js';
 import { compileRule } from '../expression/compile.js';
 import type { CompiledRule, Environment, Reads, RuleSite, Verdict } from '../expression/environment.js';
 import { ExpressionError } from '../expression/expression-error.js';
-import { roleAuthority } from '../support/caller.js';
+import { isRole, roleAuthority } from '../support/caller.js';
 import { configError } from '../support/config-error.js';
 import { andThen } from '../support/maybe-promise.js';
 import { type RuleContext, ruleContextOf } from '../support/rule-context.js';
@@ -51,11 +51,16 @@ function compileAuthorities(
   where: string,
   { kind, names }: DeclarationOf<'Secured' | 'RolesAllowed'>,
 ): CompiledRule {
-  if (names.length === 0 || names.some((name) => typeof name !== 'string' || name.trim() === '')) {
+  if (names.length === 0 || names.some((name) => !isRole(name) || String(name).trim() === '')) {
     const what = kind === 'Secured' ? 'authority' : 'role';
-    throw configError(where, `@${kind} needs at least one ${what}, each as text that is not empty.`);
+    throw configError(
+      where,
+      `@${kind} needs at least one ${what}, each as text that is not empty, or a whole number.`,
+    );
   }
-  const needed = names.map((name) => (kind === 'Secured' ? name.trim() : roleAuthority(name.trim())));
+  const needed = names.map((name) =>
+    kind === 'Secured' && typeof name === 'string' ? name.trim() : roleAuthority(String(name).trim()),
+  );
   const reason = `the caller has none of ${needed.join(', ')}`;
   return {
     text: needed.join(', '),

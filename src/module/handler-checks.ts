@@ -26,7 +26,8 @@ function checkGuardOrder(
   runtime: OwnershipRuntime,
   findings: Findings,
 ): void {
-  if (runtime.authenticator?.readsRequestUser !== true || plan.effective.isPublic) return;
+  const { isPublic, callerSource } = plan.effective;
+  if (runtime.authenticator?.readsRequestUser !== true || isPublic || callerSource !== undefined) return;
   // On these transports a global guard leaves its work to the interceptor, which comes after every guard.
   if (runtime.guardIsGlobal && ['ws', 'rpc'].includes(handler.transport)) return;
   const guards = [...runtime.config.getGlobalGuards(), ...enhancersOf(handler, NEST_KEYS.guards)];
@@ -128,6 +129,17 @@ function checkAnnotated(
     );
 }
 
+function checkStrategies(
+  { name, effective }: MethodPlan,
+  { authenticator, problems }: OwnershipRuntime,
+): void {
+  if (effective.callerSource?.kind !== 'AuthenticateWith') return;
+  const { strategies } = effective.callerSource;
+  if (strategies.length > 0 && strategies.every((it) => typeof it === 'string'))
+    authenticator?.requireStrategies(strategies, name, problems);
+  else problems.add(name, '@AuthenticateWith needs the name of at least one Passport strategy.');
+}
+
 export function checkHandler(
   handler: Handler,
   plan: MethodPlan,
@@ -135,6 +147,7 @@ export function checkHandler(
   findings: Findings,
 ): void {
   checkAnnotated(handler, plan, runtime, findings);
+  checkStrategies(plan, runtime);
   checkGuardOrder(handler, plan, runtime, findings);
   checkOutput(handler, plan, runtime, findings);
 }

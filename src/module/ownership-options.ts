@@ -34,9 +34,9 @@ export interface OwnershipOptions extends AuthenticationOptions {
   /** Such as `['ADMIN > MANAGER > USER']`, or one string of lines. */
   readonly roleHierarchy?: string | readonly string[];
   /** Roles for which `isOwner()` is true. The rest of a rule and the tenant boundary still apply. */
-  readonly bypassRoles?: readonly string[];
+  readonly bypassRoles?: readonly (string | number)[];
   /** Roles that the tenant boundary lets through. */
-  readonly crossTenantRoles?: readonly string[];
+  readonly crossTenantRoles?: readonly (string | number)[];
   /** What becomes of a handler with no rule and no opt-out. Default `'warn'`. */
   readonly unannotated?: UnannotatedMode;
   /** What becomes of TypeORM calls outside `@Scoped()` and `ScopedRepository`. Default `'declared'`. */

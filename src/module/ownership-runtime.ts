@@ -66,8 +66,8 @@ export class OwnershipRuntime {
       realm,
       environment,
       dataSources: new DataSources(() => this.dataSources ?? findDataSources(modules)),
-      bypassRoles: options.bypassRoles ?? [],
-      crossTenantRoles: options.crossTenantRoles ?? [],
+      bypassRoles: options.bypassRoles?.map(String) ?? [],
+      crossTenantRoles: options.crossTenantRoles?.map(String) ?? [],
       hideExistence: options.hideExistence ?? false,
     });
     this.security = new MethodSecurity({

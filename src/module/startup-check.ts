@@ -4,6 +4,7 @@ import { isUnannotated } from '../guard/handler-status.js';
 import { checkOf, describeCheck } from '../guard/resolved-check.js';
 import { chainOf, classOf, memberName, methodOf } from '../method-security/class-members.js';
 import {
+  type Declaration,
   declaredMembers,
   declaredOnClass,
   declaredOnMember,
@@ -82,6 +83,7 @@ class StartupCheck implements Findings {
         'Its rule is asynchronous, so its callers must wait for it. Make it async, or declare that it returns a Promise or an Observable.',
       );
     }
+    this.checkIdleStrategies(prototype);
     const type = classOf(prototype);
     for (const key of declaredMembers(type)) this.planOf(type, key);
 
@@ -112,6 +114,18 @@ class StartupCheck implements Findings {
           `${describeCheck(checkOf(declaration))} finds its id on none of the class's methods.`,
         );
     }
+  }
+
+  /** Only a handler is authenticated, so anywhere else the decorator would restrict nothing. */
+  private checkIdleStrategies(prototype: object): void {
+    const handlers = this.runtime.handlers.of(prototype);
+    const check = (where: string, declarations: readonly Declaration[]): void => {
+      if (ofKind(declarations, 'AuthenticateWith').length > 0)
+        this.problem(where, '@AuthenticateWith is for handlers.\nMove it to the route that calls this.');
+    };
+    if (handlers.size === 0) check(classOf(prototype).name, declaredOnClass(prototype));
+    for (const key of declaredMembers(prototype))
+      if (!handlers.has(key)) check(memberName(prototype, key), declaredOnMember(prototype, key));
   }
 
   private checkArrows(prototype: object, instance: object | undefined): void {

@@ -15,7 +15,10 @@ const isText = (value: unknown): boolean => typeof value === 'string' && value.t
 
 const CHECKED_ELSEWHERE: Expectation = [() => true, ''];
 const FLAG: Expectation = [(value) => typeof value === 'boolean', 'true or false'];
-const ROLES: Expectation = [listOf(isText), "a list of role names, such as ['ADMIN']"];
+const ROLES: Expectation = [
+  listOf((role) => isText(role) || Number.isSafeInteger(role)),
+  "a list of role names, such as ['ADMIN']",
+];
 
 function isExpressions(value: unknown): boolean {
   return (

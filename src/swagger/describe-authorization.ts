@@ -5,6 +5,8 @@ import { pathParametersOf } from '../audit/endpoints.js';
 import type { EffectiveRules } from '../method-security/effective-rules.js';
 import type { OwnershipOptions } from '../module/ownership-options.js';
 import { type OpenApiDocument, type Operation, operationsOf } from './document-operations.js';
+import { declareParameters } from './id-parameters.js';
+import { SecuritySchemes } from './security-schemes.js';
 
 export interface DescribeAuthorizationOptions {
   /** `false` leaves the rules' text out of a document that is published. The locks and responses stay. */
@@ -13,20 +15,6 @@ export interface DescribeAuthorizationOptions {
 
 const HEADING = '**Authorization**';
 const EARLIER_SECTION = /(^|\n\n)\*\*Authorization\*\*\n(\n- `.*)+$/;
-
-/** The name of the document's bearer scheme, which is added if there is none. */
-function bearerSchemeOf(document: OpenApiDocument): string {
-  const schemes = ((document.components ??= {}).securitySchemes ??= {}) as Record<
-    string,
-    { scheme?: string }
-  >;
-  const existing = Object.keys(schemes).find((name) => schemes[name]?.scheme?.toLowerCase() === 'bearer');
-  if (existing !== undefined) return existing;
-  let name = 'bearer';
-  while (name in schemes) name += '_';
-  Object.assign(schemes, { [name]: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } });
-  return name;
-}
 
 /** Markdown and HTML mean nothing inside a code span, as long as no run of backticks in it can close it. */
 function codeSpan(text: string): string {
@@ -43,23 +31,24 @@ function describeRules(operation: Operation, rules: readonly string[]): void {
   else delete operation.description;
 }
 
-/** Swagger learns them from `@Param()`, which a handler that takes only `@VerifiedEntity()` does not have. */
-function declarePathParameters(
-  operation: Operation,
-  path: string,
-  pathItem: Pick<Operation, 'parameters'> = {},
-): void {
-  const declared = [...(pathItem.parameters ?? []), ...(operation.parameters ?? [])];
-  if (declared.some(({ $ref }) => $ref !== undefined)) return;
-  for (const name of path.match(/(?<=\{)[^}]+/g) ?? []) {
-    if (declared.some((parameter) => parameter.in === 'path' && parameter.name === name)) continue;
-    (operation.parameters ??= []).push({ name, in: 'path', required: true, schema: { type: 'string' } });
-  }
-}
-
 /** Something other than a missing caller can refuse the call. */
 function hasRules({ rules, mode }: EffectiveRules): boolean {
   return rules.length > 0 || mode === 'Scoped';
+}
+
+function describeLock(
+  operation: Operation,
+  effective: EffectiveRules,
+  schemes: SecuritySchemes,
+  hasDefault: boolean,
+): void {
+  const { isPublic, prefersCaller, callerSource } = effective;
+  const usesCaller = !isPublic || hasRules(effective) || prefersCaller || callerSource !== undefined;
+  if (isPublic ? operation.security : operation.security?.length) return;
+  const required = usesCaller ? schemes.requirementsFor(callerSource) : [];
+  // The empty requirement makes the others optional.
+  if (required.length > 0) operation.security = isPublic ? [{}, ...required] : required;
+  else if (hasDefault) operation.security = [];
 }
 
 function describeRefusals(
@@ -69,7 +58,11 @@ function describeRefusals(
 ): void {
   const refusals: Record<string, { description: string }> = {};
   const isDenied = route.status === 'unannotated' && (options.unannotated ?? 'warn') !== 'warn';
-  if (!protection.effective.isPublic || hasRules(protection.effective))
+  if (
+    !protection.effective.isPublic ||
+    hasRules(protection.effective) ||
+    protection.effective.callerSource?.kind === 'AuthenticateWith'
+  )
     refusals[401] = { description: 'The credentials are missing or not valid.' };
   if (hasRules(protection.effective) || isDenied)
     refusals[403] = { description: 'The caller may not do this.' };
@@ -79,7 +72,7 @@ function describeRefusals(
 }
 
 /**
- * Adds the bearer scheme, and to each operation its lock, its rules and the responses 401, 403 and 404.
+ * Adds the security schemes, and to each operation its lock, its rules and the responses 401, 403 and 404.
  * What the document already says is kept. It changes `document` and returns it.
  */
 export function describeAuthorization<Document extends OpenApiDocument>(
@@ -91,20 +84,12 @@ export function describeAuthorization<Document extends OpenApiDocument>(
     throw new TypeError('describeAuthorization needs the result of SwaggerModule.createDocument().');
   const application = auditedApplication(app);
   const operations = operationsOf(document, inspectRoutes(application));
-  const scheme = bearerSchemeOf(document);
+  const schemes = new SecuritySchemes(document, application);
 
   for (const { operation, path, inspected } of operations) {
     const { route, protection } = inspected;
-    const required = document.security?.length ? structuredClone(document.security) : [{ [scheme]: [] }];
-    if (!protection.effective.isPublic) {
-      if (!operation.security?.length) operation.security = required;
-    } else if (hasRules(protection.effective) || protection.effective.prefersCaller) {
-      // The empty requirement makes the others optional.
-      operation.security ??= [{}, ...required];
-    } else if (document.security?.length) {
-      operation.security ??= [];
-    }
-    declarePathParameters(operation, path, document.paths[path]);
+    describeLock(operation, protection.effective, schemes, Boolean(document.security?.length));
+    declareParameters(operation, path, document.paths[path], protection.checks);
     describeRefusals(operation, inspected, application.options);
     describeRules(operation, includeRules ? route.rules : []);
   }

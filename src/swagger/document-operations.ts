@@ -14,6 +14,7 @@ export interface Operation {
   operationId?: string;
   description?: string;
   parameters?: { name?: string; in?: string; $ref?: string; required?: boolean; schema?: object }[];
+  requestBody?: object;
   security?: SecurityRequirement[];
   responses?: Record<string, unknown>;
 }

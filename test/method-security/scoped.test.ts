@@ -329,8 +329,8 @@ it('stops start-up for both decorators in one place', async () => {
     two() {}
   }
   class Mixed {
-    @RunAsSystem()
     @Scoped()
+    @RunAsSystem()
     both() {}
   }
   const { problems } = await startupError({ providers: [Both, Mixed] });

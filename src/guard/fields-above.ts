@@ -1,6 +1,7 @@
 // GraphQL calls a field's resolver after its parent's has returned, so no async context leads from one to the
 // other. Their place in the operation does. That is the same for every execution, and for a subscription's events.
 import type { Invocation } from './invocation.js';
+import type { Route } from './route.js';
 
 interface ResponsePath {
   readonly prev?: ResponsePath;
@@ -33,24 +34,30 @@ function referencedTypeOf({ incoming }: Invocation, { schema }: ResolveInfo): st
   return 'isTypeOf' in (schema.getType(name) ?? {}) ? `${name}/` : '';
 }
 
-/** The fields of GraphQL operations that a `@Scoped()` resolver has answered. */
-export class ScopedFields {
-  private readonly places = new WeakMap<object, Set<string>>();
+/** The resolvers of GraphQL operations that pass something on to the fields beneath them. */
+export class FieldsAbove {
+  private readonly routes = new WeakMap<object, Map<string, Route>>();
 
-  add(invocation: Invocation, isReference: boolean): void {
+  add(invocation: Invocation, route: Route): void {
     const info = infoOf(invocation);
     if (info === undefined) return;
+    const isReference = route.handler?.method === 'REFERENCE';
     const place = placeOf(info.path) + (isReference ? referencedTypeOf(invocation, info) : '');
-    this.places.set(info.operation, (this.places.get(info.operation) ?? new Set<string>()).add(place));
+    this.routes.set(
+      info.operation,
+      (this.routes.get(info.operation) ?? new Map<string, Route>()).set(place, route),
+    );
   }
 
-  /** True for a resolver beneath one of them. */
-  cover(invocation: Invocation): boolean {
+  /** Those above this resolver, nearest first. */
+  of(invocation: Invocation): Route[] {
     const info = infoOf(invocation);
-    const places = info && this.places.get(info.operation);
-    if (info === undefined || places === undefined) return false;
+    const routes = info && this.routes.get(info.operation);
+    if (info === undefined || routes === undefined) return [];
     const own = placeOf(info.path);
-    for (const place of places) if (own !== place && own.startsWith(place)) return true;
-    return false;
+    return [...routes]
+      .filter(([place]) => own !== place && own.startsWith(place))
+      .sort(([first], [second]) => second.length - first.length)
+      .map(([, route]) => route);
   }
 }

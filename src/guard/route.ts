@@ -1,0 +1,43 @@
+import type { ServedHandler } from '../authentication/security-store.js';
+import type { BeforeStep, MethodPlan } from '../method-security/method-plan.js';
+import type { MethodSecurity } from '../method-security/method-security.js';
+import type { HandlerDirectory } from './handler-directory.js';
+import { isUnannotated, lateRuleOf, needsCaller, type UnannotatedMode } from './handler-status.js';
+import type { Handler } from './handler.js';
+import type { Invocation } from './invocation.js';
+
+/** What the gate does for one handler. */
+export interface Route {
+  readonly handler: Handler | undefined;
+  readonly plan: MethodPlan;
+  readonly served: ServedHandler;
+  readonly needsCaller: boolean;
+  readonly isDenied: boolean;
+  readonly lateRule: string | undefined;
+  readonly earlySteps: readonly { run: NonNullable<BeforeStep['runEarly']> }[];
+}
+
+export interface RouteSettings {
+  readonly security: MethodSecurity;
+  readonly handlers: HandlerDirectory;
+  readonly unannotated: UnannotatedMode;
+  isCachedForAll(handler: Handler): boolean;
+}
+
+export function describeRoute(settings: RouteSettings, { prototype, method }: Invocation): Route {
+  const { security, handlers, unannotated } = settings;
+  const key = handlers.keyOf(prototype, method);
+  const handler = handlers.of(prototype).get(key);
+  const plan = security.planOf(prototype, key);
+  // A denial handler's value stands for the method's, and only the wrapper can give that.
+  const steps = plan.mask === undefined ? plan.before : [];
+  return {
+    handler,
+    plan,
+    served: { name: plan.name, isCachedForAll: handler !== undefined && settings.isCachedForAll(handler) },
+    needsCaller: needsCaller(handler, plan.effective),
+    isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
+    lateRule: lateRuleOf(plan),
+    earlySteps: steps.flatMap(({ runEarly }) => (runEarly ? [{ run: runEarly }] : [])),
+  };
+}

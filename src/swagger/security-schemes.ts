@@ -1,0 +1,95 @@
+import type { AuditedApplication } from '../audit/audited-application.js';
+import { StrategyDirectory } from '../authentication/passport-registry.js';
+import { instanceOf, membersOf } from '../guard/application-classes.js';
+import type { CallerSource } from '../method-security/effective-rules.js';
+import type { OpenApiDocument, SecurityRequirement } from './document-operations.js';
+
+interface Scheme {
+  readonly type: string;
+  readonly scheme?: string;
+  readonly in?: string;
+  readonly name?: string;
+  readonly bearerFormat?: string;
+  readonly description?: string;
+}
+
+type NamedScheme = readonly [name: string, scheme: Scheme];
+
+const BEARER: Scheme = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' };
+
+/** Where an extractor function looks cannot be told, so the default stands for it. */
+function schemeOfTokenSource(source: unknown): NamedScheme {
+  const { cookie, scheme = 'Bearer' } = (source ?? {}) as { cookie?: string; scheme?: string };
+  if (cookie !== undefined) return ['cookie', { type: 'apiKey', in: 'cookie', name: cookie }];
+  if (scheme.toLowerCase() === 'bearer') return ['bearer', BEARER];
+  // Swagger UI can send no HTTP scheme but Basic and Bearer.
+  const description = `The token, after \`${scheme}\` and a space.`;
+  return [scheme.toLowerCase(), { type: 'apiKey', in: 'header', name: 'Authorization', description }];
+}
+
+function isAlike(first: Scheme | undefined, second: Scheme): boolean {
+  return second.type === 'http'
+    ? first?.scheme?.toLowerCase() === second.scheme
+    : first?.in === second.in && first?.name === second.name;
+}
+
+/** The ways in which an application takes credentials, as the security schemes of one document. */
+export class SecuritySchemes {
+  private readonly schemes: Record<string, Scheme | undefined>;
+  private readonly ofModule: readonly string[];
+
+  constructor(
+    private readonly document: OpenApiDocument,
+    private readonly application: AuditedApplication,
+  ) {
+    this.schemes = ((document.components ??= {}).securitySchemes ??= {}) as Record<string, Scheme>;
+    const { tokenFrom } = (application.options.jwt ?? {}) as { tokenFrom?: unknown };
+    this.ofModule = [...new Set([tokenFrom].flat().map((it) => this.nameOf(schemeOfTokenSource(it))))];
+  }
+
+  /** Any one of them lets a caller in. */
+  requirementsFor(source: CallerSource | undefined): SecurityRequirement[] {
+    if (source?.kind === 'Public') return [];
+    const { security } = this.document;
+    if (source === undefined && security?.length) return structuredClone(security);
+    const names = source?.strategies.filter((name) => this.declareStrategy(name)) ?? this.ofModule;
+    return names.map((name) => ({ [name]: [] }));
+  }
+
+  /** The document's own scheme of that kind, or a new one. */
+  private nameOf([preferred, scheme]: NamedScheme): string {
+    const { schemes } = this;
+    const existing = Object.keys(schemes).find((name) => isAlike(schemes[name], scheme));
+    if (existing !== undefined) return existing;
+    let name = preferred;
+    while (name in schemes) name += '_';
+    schemes[name] = { ...scheme };
+    return name;
+  }
+
+  /** A strategy's scheme has its name. False where there is none, as for a password in the body. */
+  private declareStrategy(name: string): boolean {
+    if (!Object.hasOwn(this.schemes, name) && this.readsBearerToken(name)) this.schemes[name] = { ...BEARER };
+    return Object.hasOwn(this.schemes, name);
+  }
+
+  /** passport-jwt keeps its extractor in a private property, and offers no other way to tell. */
+  private readsBearerToken(name: string): boolean {
+    const instances = [...membersOf(this.application.modules)].flatMap(({ node }) => instanceOf(node) ?? []);
+    try {
+      const strategy = new StrategyDirectory(instances).get(name, name) as {
+        _jwtFromRequest?(request: object): unknown;
+      };
+      const request = {
+        url: '/',
+        headers: { authorization: 'Bearer token' },
+        query: {},
+        body: {},
+        cookies: {},
+      };
+      return strategy._jwtFromRequest?.(request) === 'token';
+    } catch {
+      return false;
+    }
+  }
+}
