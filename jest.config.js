@@ -28,6 +28,8 @@ const config = {
   // Jest never frees an ES module, so the files run in workers that are replaced as they grow.
   maxWorkers: 2,
   workerIdleMemoryLimit: '1500MB',
+  // Freeing such a heap takes a worker longer than Jest's half second, which Jest would report as a leak.
+  workerGracefulExitTimeout: 15_000,
 };
 
 export const onlyFolder = (folder) => ({
