@@ -4,7 +4,7 @@ import { describeAuthorization } from 'nestjs-ownership/swagger';
 import { DEMO_PASSWORD } from './database/seed.js';
 
 const description = `
-Call **POST /auth/login**, then paste the token into **Authorize**. Every password is \`${DEMO_PASSWORD}\`.
+Call **POST /auth/login**, then paste the access token into **Authorize**, under **bearer**. Every password is \`${DEMO_PASSWORD}\`.
 
 - **alice**, a manager at Acme, leads project 1 (tasks 1 and 2). **bob** is a member of it.
 - **carol**, Acme's admin, leads project 2 (task 3) and reaches all of Acme's projects.

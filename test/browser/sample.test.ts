@@ -75,9 +75,10 @@ it("logs in through Swagger UI, and gets 200 for the user's own task and 403 for
 
   await page.locator('.scheme-container .authorize').click();
   const dialog = page.locator('.modal-ux');
-  await dialog.getByRole('textbox').fill(accessToken);
-  await dialog.locator('button.authorize').click();
-  await dialog.locator('.btn-done').click();
+  const bearer = dialog.locator('.auth-container', { has: page.locator('code', { hasText: /^bearer$/ }) });
+  await bearer.getByRole('textbox').fill(accessToken);
+  await bearer.locator('button.authorize').click();
+  await bearer.locator('.btn-done').click();
 
   expect(await execute(task, 200)).toMatchObject({ id: 1, title: 'Write the home page' });
   await task.getByPlaceholder('id').fill('3');

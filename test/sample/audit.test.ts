@@ -21,7 +21,7 @@ it('has no route that is unannotated or guarded by a role alone', () => {
   const pathsOf = (...statuses) =>
     routes.filter(({ status }) => statuses.includes(status)).map(({ path }) => path);
   expect(pathsOf('unannotated', 'role-only')).toEqual([]);
-  expect(pathsOf('public')).toContain('/auth/login');
+  expect(pathsOf('ignored')).toContain('/auth/login');
   expect(pathsOf('owned')).toContain('/tasks/:id');
 });
 
@@ -75,8 +75,9 @@ describe('the OpenAPI document', () => {
   });
 
   it('locks every route but the login, and shows the rule', async () => {
-    const { '/auth/login': open, ...locked } = (await read()).paths;
+    const { '/auth/login': open, '/auth/refresh': refresh, ...locked } = (await read()).paths;
     expect(open.post.security).toBeUndefined();
+    expect(refresh.post.security).toEqual([{ 'jwt-refresh': [] }]);
     for (const { security } of Object.values(locked).flatMap(Object.values)) {
       expect(security).toContainEqual({ bearer: [] });
     }

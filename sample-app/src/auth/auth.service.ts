@@ -1,9 +1,9 @@
-import { Injectable, UnauthorizedException } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import jwt from 'jsonwebtoken';
 import { Repository } from 'typeorm';
 import { User } from '../users/user.entity.js';
-import { jwtSecret } from './jwt-secret.js';
+import { jwtSecret, refreshSecret } from './jwt-secret.js';
 import { verifyPassword } from './passwords.js';
 
 @Injectable()
@@ -11,14 +11,17 @@ export class AuthService {
   // TypeORM's own repository, which is not scoped: before login there is no caller.
   constructor(@InjectRepository(User) private readonly users: Repository<User>) {}
 
-  async login(username: string, password: string): Promise<string> {
+  findById(id: number): Promise<User | null> {
+    return this.users.findOneBy({ id });
+  }
+
+  async findByPassword(username: string, password: string): Promise<User | null> {
     const user = await this.users.findOne({
       where: { username },
-      select: { id: true, organizationId: true, role: true, passwordHash: true },
+      select: { id: true, passwordHash: true },
     });
     const matches = await verifyPassword(password, user?.passwordHash);
-    if (!user || !matches) throw new UnauthorizedException('Wrong username or password');
-    return this.tokenFor(user);
+    return user && matches ? this.findById(user.id) : null;
   }
 
   /** `sub`, `tenantId` and `roles` are the claims that OwnershipModule reads by default. */
@@ -26,5 +29,9 @@ export class AuthService {
     return jwt.sign({ sub: String(id), tenantId: organizationId, roles: [role] }, jwtSecret, {
       expiresIn: '1h',
     });
+  }
+
+  refreshTokenFor({ id }: User): string {
+    return jwt.sign({ sub: String(id) }, refreshSecret, { expiresIn: '7d' });
   }
 }
