@@ -1,6 +1,6 @@
 import type { AuthenticationRequest } from '../authentication/authentication-options.js';
 import type { Authenticator } from '../authentication/authenticator.js';
-import { AuthenticationRequiredException } from '../authentication/exceptions.js';
+import { AccessDeniedException, AuthenticationRequiredException } from '../authentication/exceptions.js';
 import { ANONYMOUS, asTrusted } from '../authentication/security-store.js';
 import type { CallerSource } from '../method-security/effective-rules.js';
 import type { MethodPlan } from '../method-security/method-plan.js';
@@ -42,7 +42,7 @@ export class Callers {
     if (known !== undefined) return known;
 
     const report = (error: unknown): never => {
-      if (error instanceof AuthenticationRequiredException)
+      if (error instanceof AuthenticationRequiredException || error instanceof AccessDeniedException)
         realm.report(false, ANONYMOUS, name, 'authentication', error.reason);
       throw error;
     };

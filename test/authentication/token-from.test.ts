@@ -27,8 +27,10 @@ describe.each([
   ['Fastify', () => new FastifyAdapter()],
 ])('on %s, a token', (_platform, adapter) => {
   let api;
+  const decisions = [];
   beforeAll(async () => {
     const options = {
+      onDecision: (decision) => decisions.push(decision),
       jwt: {
         secret,
         tokenFrom: [
@@ -98,6 +100,7 @@ describe.each([
         .set({ cookie, ...crossSite })
         .expect(403);
     expect(api.logger.warnings).toContainEqual(expect.stringMatching(/other.example.org.*trustedOrigins/));
+    expect(decisions.at(-1)).toMatchObject({ granted: false, reason: expect.stringContaining('cross-site') });
   });
 
   it('in a header serves a cross-site write', async () => {

@@ -8,7 +8,11 @@ import { refreshSecret } from './jwt-secret.js';
 @Injectable()
 export class RefreshStrategy extends PassportStrategy(Strategy, 'jwt-refresh') {
   constructor(private readonly auth: AuthService) {
-    super({ jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(), secretOrKey: refreshSecret, algorithms: ['HS256'] });
+    super({
+      jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(),
+      secretOrKey: refreshSecret,
+      algorithms: ['HS256'],
+    });
   }
 
   /** The user is loaded anew, so the next access token has today's role, and a removed user gets none. */
