@@ -40,7 +40,9 @@ export function inspectRoutes(application: AuditedApplication): InspectedRoute[]
   const routes = endpointsOf(application, directory).flatMap((endpoint) => {
     const { handler, path, versions } = endpoint;
     const additions = coverage.additionsFor(handler.prototype, handler.key);
-    const protection = problems.attempt(() => protectionOf(handler, additions, application));
+    const protection = problems.attempt(() =>
+      protectionOf(directory.of(handler.prototype).get(handler.key) ?? handler, additions, application),
+    );
     if (protection === undefined) return [];
     const { status, ...why } = statusOf(endpoint, protection);
     const route: AuditedRoute = {

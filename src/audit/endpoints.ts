@@ -77,7 +77,7 @@ export function endpointsOf(application: AuditedApplication, directory: HandlerD
   const endpoints: Endpoint[] = [];
   for (const { module, node, isController } of membersOf(application.modules)) {
     const prototype = prototypeOf(node);
-    for (const handler of prototype ? directory.of(prototype).values() : []) {
+    for (const handler of prototype ? directory.everyOf(prototype) : []) {
       const seen = pathsSeen.get(handler);
       if (seen === undefined || (handler.transport === 'http' && !isController)) continue;
       const found =

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Caller } from '../support/caller.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
 import { processWide } from '../support/process-wide.js';
 import type { Realm } from './realm.js';
 
@@ -32,6 +33,10 @@ export interface SecurityStore {
   handover: unknown;
   scoping?: Scoping;
   served?: ServedHandler;
+  /** The call of a handler that this is part of. The guard owns its shape. */
+  invocation?: unknown;
+  /** Where the answer may be a stream: brings `caller` up to date, and fails if they may no longer listen. */
+  renew?: () => MaybePromise<void>;
 }
 
 /** A store whose caller is known, though perhaps anonymous. */
@@ -49,7 +54,16 @@ export function createAccess(
   request?: unknown,
   system = false,
 ): Access {
-  return { realm, caller, system, request, handover: undefined, scoping: undefined, served: undefined };
+  return {
+    realm,
+    caller,
+    system,
+    request,
+    handover: undefined,
+    scoping: undefined,
+    served: undefined,
+    invocation: undefined,
+  };
 }
 
 /** A store for part of the call that `outer` belongs to. Calls beside it share `outer`, so that is never changed. */
@@ -59,8 +73,11 @@ export function accessWithin(
   caller: Caller,
   system: boolean,
 ): Access {
-  const { request, scoping, served } = outer ?? {};
-  return { realm, caller, system, request, handover: undefined, scoping, served };
+  const { request, scoping, served, invocation } = outer ?? {};
+  const access: Access = { realm, caller, system, request, handover: undefined, scoping, served, invocation };
+  if (outer?.renew === undefined || outer.caller !== caller) return access;
+  access.renew = outer.renew;
+  return Object.defineProperty(access, 'caller', { get: () => outer.caller });
 }
 
 /** A store in which `caller` takes over. A scope goes on for them, but trust does not. */
@@ -79,9 +96,9 @@ export function systemAccess(outer: SecurityStore | undefined, realm: Realm | un
 export function asTrusted<T>(work: () => T): T {
   const store = securityStorage.getStore();
   if (store?.scoping === 'trusted') return work();
-  const { realm, caller, request, system = false, served } = store ?? {};
+  const { realm, caller, request, system = false, served, invocation } = store ?? {};
   return securityStorage.run(
-    { realm, caller, system, request, handover: undefined, scoping: 'trusted', served },
+    { realm, caller, system, request, handover: undefined, scoping: 'trusted', served, invocation },
     work,
   );
 }

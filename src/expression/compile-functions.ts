@@ -20,7 +20,7 @@ interface AuthorityCheck {
 
 const asWritten = (name: string): string => name;
 
-const AUTHORITY_CHECKS = new Map<string, AuthorityCheck>([
+export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map<string, AuthorityCheck>([
   ['hasRole', { needs: 'one', toAuthority: roleAuthority }],
   ['hasAnyRole', { needs: 'any', toAuthority: roleAuthority }],
   ['hasAllRoles', { needs: 'all', toAuthority: roleAuthority }],

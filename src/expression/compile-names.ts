@@ -1,11 +1,13 @@
 import { suggestion } from '../support/nearest-name.js';
 import { ruleContextOf } from '../support/rule-context.js';
 import type { Compilation } from './compilation.js';
-import { CALLER_TESTS, refuseSpringOnly } from './compile-functions.js';
+import { CALLER_TESTS, compileFunction, refuseSpringOnly } from './compile-functions.js';
 import { compileProperty } from './compile-steps.js';
 import type { RuleSite } from './environment.js';
 import { constant, shaped } from './evaluator-shape.js';
 import type { Evaluator } from './evaluator.js';
+import { lacksProperty } from './properties.js';
+import { BARE_TESTS, PERMISSION_CONSTANTS } from './spring-words.js';
 import type { Node, NodeOf, Span } from './syntax-tree.js';
 import { isAlwaysRootName } from './tree-shapes.js';
 
@@ -49,6 +51,14 @@ function hintForBareName(name: string, { site, environment }: Compilation): stri
   );
 }
 
+function unknownName(name: string, span: Span, compilation: Compilation): Error {
+  return compilation.error(
+    `reads ${name}, which is not a known name.`,
+    span,
+    hintForBareName(name, compilation),
+  );
+}
+
 /** A property of the root object, written bare or after `#root`. */
 export function compileRootName(name: string, span: Span, compilation: Compilation): Evaluator {
   switch (name) {
@@ -69,27 +79,33 @@ export function compileRootName(name: string, span: Span, compilation: Compilati
         ? (scope) => scope.returnObject
         : shaped({ kind: name }, (scope) => scope.filterObject);
   }
+  const permission = PERMISSION_CONSTANTS.get(name);
+  if (permission !== undefined) return constant(permission);
+  if (BARE_TESTS.has(name))
+    return compileFunction({ start: span.start, end: span.end, name, args: [] }, compilation);
   const getter = `is${name.charAt(0).toUpperCase()}${name.slice(1)}`;
   const test = CALLER_TESTS.get(isAlwaysRootName(name) ? name : getter);
   if (test) return test;
   refuseSpringOnly(getter, span, compilation);
-  throw compilation.error(
-    `reads ${name}, which is not a known name.`,
-    span,
-    hintForBareName(name, compilation),
-  );
+  refuseSpringOnly(name, span, compilation);
+  throw unknownName(name, span, compilation);
 }
 
 export function compileName(node: NodeOf<'name'>, compilation: Compilation): Evaluator {
-  if (!compilation.hasElement || isAlwaysRootName(node.name))
-    return compileRootName(node.name, node, compilation);
+  const { name, mayBeWord } = node;
+  if (!compilation.hasElement && !mayBeWord && PERMISSION_CONSTANTS.has(name))
+    throw unknownName(name, node, compilation);
+  if (!compilation.hasElement || isAlwaysRootName(name)) return compileRootName(name, node, compilation);
   const property = { ...node, kind: 'property', object: impliedElement(node), safe: false } as const;
-  return compileProperty(
+  const read = compileProperty(
     property,
     compilation,
     readElement,
     compilation.unknown(node, 'the element is null'),
   );
+  if (!mayBeWord) return read;
+  const word = compileRootName(name, node, compilation);
+  return (scope, element) => (lacksProperty(element?.value, name) ? word : read)(scope, element);
 }
 
 function compileArgument(name: string, { site, reads }: Compilation): Evaluator | undefined {

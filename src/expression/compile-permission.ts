@@ -1,6 +1,7 @@
 import { andThen } from '../support/maybe-promise.js';
 import type { Compilation } from './compilation.js';
 import { withAll, type Evaluator } from './evaluator.js';
+import { PERMISSION_CONSTANTS } from './spring-words.js';
 import type { Node, Span } from './syntax-tree.js';
 import { isTextLiteral } from './tree-shapes.js';
 import { WRONG_TYPE } from './unknown.js';
@@ -24,6 +25,8 @@ export function compileHasPermission(call: Span, args: readonly Node[], compilat
     byId,
     ...(isTextLiteral(type) && { type: type.value }),
     ...(permission?.kind === 'literal' && { permission: permission.value }),
+    ...(permission?.kind === 'name' &&
+      !compilation.hasElement && { permission: PERMISSION_CONSTANTS.get(permission.name) }),
   });
   if (problem !== undefined) throw compilation.error(`cannot use hasPermission(): ${problem}`, call);
   compilation.async ||= permissions.async;

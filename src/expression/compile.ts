@@ -7,6 +7,7 @@ import { chainOf, type Link, runChain } from './decision-chain.js';
 import type { CompiledRule, Environment, Reads, RuleSite, Verdict } from './environment.js';
 import type { Evaluator } from './evaluator.js';
 import { parse } from './parser.js';
+import { lacksScope } from './scope-need.js';
 import type { Node } from './syntax-tree.js';
 import { canBeBoolean } from './tree-shapes.js';
 import { Unknown } from './unknown.js';
@@ -49,6 +50,10 @@ class ExpressionRule implements CompiledRule {
     return value === true ? true : this.verdictOn(value);
   }
 
+  lacksScope(authorities: ReadonlySet<string>): boolean {
+    return lacksScope(parse(this.text), authorities);
+  }
+
   private verdictOn(value: unknown): MaybePromise<Verdict> {
     if (value === true) return true;
     if (value === false) return this.denial;
@@ -59,8 +64,12 @@ class ExpressionRule implements CompiledRule {
 }
 
 /** Throws `ExpressionError` for every mistake that can be seen without running the rule. */
-export function compileRule(text: string, environment: Environment, site: RuleSite): CompiledRule {
-  const tree = parse(text);
+export function compileRule(
+  text: string,
+  environment: Environment,
+  site: RuleSite,
+  tree = parse(text),
+): CompiledRule {
   const compilation = new Compilation(text, environment, site, compileNode);
   const falseReason = (node: Node): string => `${compilation.source(node)} is false`;
   const evaluate =

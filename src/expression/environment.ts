@@ -85,4 +85,6 @@ export interface CompiledRule {
   readonly async: boolean;
   /** Synchronous unless something that it calls gives a Promise. Exceptions from such calls propagate. */
   decide(scope: Scope): MaybePromise<Verdict>;
+  /** After a denial: whether a token with more scopes might have passed. */
+  lacksScope?(authorities: ReadonlySet<string>): boolean;
 }

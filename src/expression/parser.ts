@@ -12,6 +12,7 @@ import {
   SELECTIONS,
   SUMS,
 } from './operator-words.js';
+import { withWordsMarked } from './spring-words.js';
 import { childrenOf, type ArithmeticOperator, type Node, type Span } from './syntax-tree.js';
 
 /** Recursive descent, with Spring's precedence: each method reads one level, loosest first. */
@@ -255,7 +256,7 @@ class Parser {
   }
 }
 
-const parseOnce = boundedCache(1000, (text) => new Parser(text).rule());
+const parseOnce = boundedCache(1000, (text) => withWordsMarked(new Parser(text).rule()));
 
 /** The tree of a rule, shared between callers. Throws `ExpressionError`. */
 export function parse(text: string): Node {

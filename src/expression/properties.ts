@@ -1,7 +1,8 @@
+import { isPromise } from '../support/maybe-promise.js';
 import { textOf } from './arithmetic.js';
 import { valueAt } from './collection-methods.js';
 import { isForbiddenName } from './forbidden-names.js';
-import { ownMethod } from './own-methods.js';
+import { type Method, ownMethod } from './own-methods.js';
 import { elementAt } from './string-methods.js';
 import { Unknown, WRONG_TYPE } from './unknown.js';
 import { elementsOf, isCollection, isMap, sizeOf } from './values.js';
@@ -25,6 +26,11 @@ function storedProperty(object: Readonly<Record<string, unknown>>, name: string)
   return asData(object[name]);
 }
 
+function getterFor(value: object, name: string): Method | undefined {
+  const suffix = name.charAt(0).toUpperCase() + name.slice(1);
+  return ownMethod(value, `get${suffix}`) ?? ownMethod(value, `is${suffix}`);
+}
+
 /** What a Java getter would give: `empty` on a list, `owner` through `getOwner()`. */
 function derivedProperty(value: unknown, name: string): unknown {
   const size = sizeOf(value);
@@ -38,8 +44,7 @@ function derivedProperty(value: unknown, name: string): unknown {
   if (typeof value === 'string' && name === 'authority') return value;
   if (!isObject(value)) return NO_SUCH_PROPERTY;
 
-  const suffix = name.charAt(0).toUpperCase() + name.slice(1);
-  const getter = ownMethod(value, `get${suffix}`) ?? ownMethod(value, `is${suffix}`);
+  const getter = getterFor(value, name);
   if (getter?.length === 0) return asData(getter.call(value));
   // A list where one object was expected must not pass for an object that lacks the property.
   return size === undefined ? undefined : NO_SUCH_PROPERTY;
@@ -53,6 +58,13 @@ export function readProperty(value: unknown, name: string): unknown {
 /** The same, given what is stored under that name: a getter such as a lazy relation must run only once. */
 export function propertyFrom(value: unknown, name: string, stored: unknown): unknown {
   return stored === undefined ? derivedProperty(value, name) : asData(stored);
+}
+
+/** True for a value that is present, and has nothing under that name: no property, entry or getter. */
+export function lacksProperty(value: unknown, name: string): boolean {
+  if (!isObject(value)) return value !== undefined && value !== null;
+  if (name in value || isPromise(value)) return false;
+  return isMap(value) ? !value.has(name) : getterFor(value, name) === undefined;
 }
 
 /** `value[key]`, for a value that is present. The key may be a user's text. */

@@ -20,7 +20,8 @@ export type Node = Span &
     | { readonly kind: 'list'; readonly items: readonly Node[] }
     | { readonly kind: 'map'; readonly entries: readonly (readonly [key: Node, value: Node])[] }
     // A bare name: `principal`, `this`, `permitAll`, or an element's property inside a selection.
-    | { readonly kind: 'name'; readonly name: string }
+    // With `mayBeWord`, it is one of Spring's words where the element has no such property.
+    | { readonly kind: 'name'; readonly name: string; readonly mayBeWord?: true }
     // `#name`, `#root` and `#this`, without the `#`.
     | { readonly kind: 'variable'; readonly name: string }
     | { readonly kind: 'provider'; readonly name: string }
@@ -97,4 +98,13 @@ export function childrenOf(node: Node): readonly Node[] {
     case 'elvis':
       return [node.value, node.fallback];
   }
+}
+
+/** A copy of the node with each child replaced. */
+export function mapChildren(node: Node, replace: (child: Node) => Node): Node {
+  const map = (part: unknown): unknown => {
+    if (Array.isArray(part)) return part.map(map);
+    return typeof part === 'object' && part !== null ? replace(part as Node) : part;
+  };
+  return Object.fromEntries(Object.entries(node).map(([key, part]) => [key, map(part)])) as unknown as Node;
 }

@@ -44,9 +44,7 @@ export class EntryInterceptor implements NestInterceptor {
         if (this.entered.has(store)) return next.handle();
         this.entered.add(store);
       }
-      const handled = subscribedIn(store, () =>
-        keepAuthenticated(gate, invocation, route, store, next.handle()),
-      );
+      const handled = subscribedIn(store, () => keepAuthenticated(gate, invocation, route, store, next));
       return this.watched(route, store, handled).pipe(
         catchError((error: unknown) => throwError(() => gate.translate(invocation, error))),
       );
@@ -54,20 +52,25 @@ export class EntryInterceptor implements NestInterceptor {
   }
 }
 
-/** A stream ends when its caller's credentials do. */
+/** A stream ends when its caller's credentials do, or their right to open it. */
 function keepAuthenticated(
   gate: Gate,
   invocation: Invocation,
-  { handler }: Route,
+  route: Route,
   store: CallStore,
-  results: Observable<unknown>,
+  next: CallHandler,
 ): Observable<unknown> {
   const { transport } = invocation;
-  const check = (): MaybePromise<void> => gate.reauthenticate(invocation, store);
-  if (transport === 'graphql' && handler?.method === 'SUBSCRIPTION') {
-    const inStore = <T>(pull: () => T): T => securityStorage.run(store, pull);
-    return results.pipe(map((events) => checkedSubscription(events, check, inStore)));
-  }
-  const mayStream = transport === 'ws' || transport === 'rpc' || handler?.isEventStream === true;
-  return mayStream ? checkedObservable(results, check) : results;
+  const isSubscription = transport === 'graphql' && route.handler?.method === 'SUBSCRIPTION';
+  const mayStream = transport === 'ws' || transport === 'rpc' || route.handler?.isEventStream === true;
+  if (!isSubscription && !mayStream) return next.handle();
+  gate.keepCurrent(invocation, route, store);
+  const check = (): MaybePromise<void> => store.renew?.();
+  if (!isSubscription) return checkedObservable(next.handle(), check);
+  const refuse = (error: unknown): never => {
+    throw gate.translate(invocation, error);
+  };
+  const inStore = <T>(pull: () => T): T =>
+    Promise.resolve(securityStorage.run(store, pull)).catch(refuse) as T;
+  return next.handle().pipe(map((events) => checkedSubscription(events, check, inStore)));
 }

@@ -10,7 +10,7 @@ import {
 import { NO_ARGUMENTS } from '../support/rule-context.js';
 import type { CallerSource } from '../method-security/effective-rules.js';
 import { type Call, createHandover, type Handover } from '../method-security/method-plan.js';
-import { runBefore } from '../method-security/run-steps.js';
+import { denialFor, runBefore } from '../method-security/run-steps.js';
 import type { Caller } from '../support/caller.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import { Callers } from './callers.js';
@@ -19,6 +19,8 @@ import type { Invocation } from './invocation.js';
 import { shareWithLaterGuards } from './later-guards.js';
 import { isOwnershipFailure } from './ownership-failures.js';
 import { describeRoute, type Route, type RouteSettings } from './route.js';
+import { challengeForScope } from './scope-challenge.js';
+import { StreamCaller } from './stream-caller.js';
 import { transportNamed } from './transports/index.js';
 import type { Incoming } from './transports/transport.js';
 
@@ -38,6 +40,11 @@ export interface CallStore extends SecurityStore {
 }
 
 const isScoped = ({ plan }: Route): boolean => plan.effective.mode === 'Scoped';
+
+function inTransportForm({ transport, incoming }: Invocation, refusal: HttpException): unknown {
+  if (transport === 'http') challengeForScope(refusal, incoming[1]);
+  return transportNamed(transport).translate(refusal, incoming);
+}
 
 function scopedCopyOf(store: CallStore): CallStore {
   return store.scoping === 'scoped' ? store : (store.scopedCopy ??= { ...store, scoping: 'scoped' });
@@ -85,28 +92,24 @@ export class Gate {
     return isSecured || this.settings.guardIsGlobal() ? this.admit(invocation, route, store) : store;
   }
 
-  /** For a stream that outlives its first check: throws once the credentials are no longer its caller's. */
-  reauthenticate(invocation: Invocation, { caller }: CallStore): MaybePromise<void> {
-    const before = caller?.authentication;
-    if (before === undefined) return undefined;
+  /** For an answer that may be a stream: lets each of its values ask who the caller is by then. */
+  keepCurrent(invocation: Invocation, route: Route, store: CallStore): void {
+    if (store.caller?.authentication === undefined) return;
     const { transport, incoming } = invocation;
+    const source = this.sourceOf(invocation, route);
+    const caller = new StreamCaller(store as Access, route, () =>
+      this.callers.authenticate(invocation, source),
+    );
     // An event comes in its publisher's context, which `identify` must not see.
-    return this.inStore(invocation, this.createStore(transport, incoming), () => {
-      return andThen(
-        this.callers.authenticate(invocation, this.sourceOf(invocation, this.routeOf(invocation))),
-        (now) => {
-          if (now?.id !== before.id) throw new AuthenticationRequiredException('the credentials are gone');
-        },
-      );
-    });
+    store.renew = () => this.inStore(invocation, this.createStore(transport, incoming), () => caller.renew());
   }
 
   /** A handler's failure, with this package's refusals in the transport's own form. */
-  translate({ transport, incoming }: Invocation, error: unknown): unknown {
+  translate(invocation: Invocation, error: unknown): unknown {
     const isRefusal =
       error instanceof AccessDeniedException || error instanceof AuthenticationRequiredException;
     return isRefusal || isOwnershipFailure(error)
-      ? transportNamed(transport).translate(error as HttpException, incoming)
+      ? inTransportForm(invocation, error as HttpException)
       : error;
   }
 
@@ -137,9 +140,7 @@ export class Gate {
   /** Runs the gate's own work, whose refusals leave in the transport's form. */
   private inStore<T>(invocation: Invocation, store: CallStore, work: () => MaybePromise<T>): MaybePromise<T> {
     const refuse = (error: unknown): never => {
-      throw error instanceof HttpException
-        ? transportNamed(invocation.transport).translate(error, invocation.incoming)
-        : error;
+      throw error instanceof HttpException ? inTransportForm(invocation, error) : error;
     };
     try {
       const result = securityStorage.run(store, work);
@@ -159,6 +160,7 @@ export class Gate {
       handover: undefined,
       scoping: undefined,
       served: undefined,
+      invocation: undefined,
       call: adapter.callOf(incoming),
       admittedTo: undefined,
       scopedCopy: undefined,
@@ -195,6 +197,7 @@ export class Gate {
   ): MaybePromise<CallStore> {
     const { plan, handler } = route;
     store.caller = caller;
+    store.invocation = invocation;
     if (route.needsCaller && caller.authentication === undefined) {
       throw plan.realm.deny(caller, plan.name, 'authentication', 'a caller is needed');
     }
@@ -216,7 +219,7 @@ export class Gate {
       handover,
     };
     return andThen(runBefore(route.earlySteps, call), (refusal) => {
-      if (refusal !== undefined) throw plan.realm.deny(caller, plan.name, refusal.rule, refusal.reason);
+      if (refusal !== undefined) throw denialFor(plan, caller, refusal);
       store.handover = handover;
       store.served = route.served;
       store.admittedTo = route;

@@ -1,13 +1,18 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { methodKeysOf, methodOf } from '../method-security/class-members.js';
 import type { MemberKey } from '../method-security/declarations.js';
-import { metadataOf, NEST_KEYS } from '../method-security/nest-metadata.js';
+import { metadataOf, NEST_KEYS, transportsOf } from '../method-security/nest-metadata.js';
 import { membersOf, type NestModuleNode, prototypeOf } from './application-classes.js';
 import { describeHandler, type Handler } from './handler.js';
 
+interface ClassHandlers {
+  readonly byKey: ReadonlyMap<MemberKey, Handler>;
+  readonly every: readonly Handler[];
+}
+
 /** The handlers of one application. It reads metadata only, so it needs no provider to exist. */
 export class HandlerDirectory {
-  private readonly byClass = new WeakMap<object, Map<MemberKey, Handler>>();
+  private readonly byClass = new WeakMap<object, ClassHandlers>();
   private readonly keysByFunction = new WeakMap<object, Map<object, MemberKey>>();
   private modulesByController: Map<object, NestModuleNode[]> | undefined;
 
@@ -17,7 +22,7 @@ export class HandlerDirectory {
     const found = new Set<Handler>();
     for (const { node, isController } of membersOf(this.modules)) {
       const prototype = prototypeOf(node);
-      for (const handler of prototype ? this.of(prototype).values() : []) {
+      for (const handler of prototype ? this.everyOf(prototype) : []) {
         // Nest looks for routes and patterns in controllers only, and for the rest in providers.
         if (isController === (handler.transport === 'http' || handler.transport === 'rpc'))
           found.add(handler);
@@ -26,17 +31,14 @@ export class HandlerDirectory {
     return [...found];
   }
 
+  /** Each method as the first transport that it serves describes it. Its rules are read with that one. */
   of(prototype: object): ReadonlyMap<MemberKey, Handler> {
-    let handlers = this.byClass.get(prototype);
-    if (handlers === undefined) {
-      this.byClass.set(prototype, (handlers = new Map<MemberKey, Handler>()));
-      const modulePaths = this.modulePathsOf(prototype);
-      for (const key of methodKeysOf(prototype)) {
-        const handler = describeHandler(prototype, key, modulePaths);
-        if (handler !== undefined) handlers.set(key, handler);
-      }
-    }
-    return handlers;
+    return this.describe(prototype).byKey;
+  }
+
+  /** A method that serves several transports is listed for each. */
+  everyOf(prototype: object): readonly Handler[] {
+    return this.describe(prototype).every;
   }
 
   /** The name under which a class has the function that Nest reports as the handler. */
@@ -56,6 +58,22 @@ export class HandlerDirectory {
       metatype,
     );
     return forThisApplication ?? metadataOf<string>(NEST_KEYS.modulePath, metatype) ?? '';
+  }
+
+  private describe(prototype: object): ClassHandlers {
+    let handlers = this.byClass.get(prototype);
+    if (handlers === undefined) {
+      const modulePaths = this.modulePathsOf(prototype);
+      const byKey = new Map<MemberKey, Handler>();
+      const every = methodKeysOf(prototype).flatMap((key) =>
+        transportsOf(prototype, key).map((transport) =>
+          describeHandler(prototype, key, transport, modulePaths),
+        ),
+      );
+      for (const handler of every) if (!byKey.has(handler.key)) byKey.set(handler.key, handler);
+      this.byClass.set(prototype, (handlers = { byKey, every }));
+    }
+    return handlers;
   }
 
   private modulePathsOf(prototype: object): string[] {

@@ -1,8 +1,13 @@
-import type { EffectiveRules } from '../method-security/effective-rules.js';
+import type { AppliedRule, EffectiveRules } from '../method-security/effective-rules.js';
 import type { MethodPlan } from '../method-security/method-plan.js';
 import { type Handler, isEntryPoint } from './handler.js';
 
 export type UnannotatedMode = 'warn' | 'deny' | 'fail';
+
+/** `@AuthorizeReturnObject()` only hides parts of an answer that anyone gets. */
+export function decidesWhoMayCall({ declaration }: AppliedRule): boolean {
+  return declaration.kind !== 'AuthorizeReturnObject';
+}
 
 /** Nobody has decided who may call it. */
 export function isUnannotated(
@@ -10,7 +15,7 @@ export function isUnannotated(
   { rules, mode, isPublic, ignored }: EffectiveRules,
 ): boolean {
   return (
-    rules.length === 0 &&
+    !rules.some(decidesWhoMayCall) &&
     mode !== 'Scoped' &&
     !isPublic &&
     ignored === undefined &&

@@ -1,13 +1,7 @@
 import { RequestMethod } from '@nestjs/common';
 import { classOf, memberName, methodOf } from '../method-security/class-members.js';
 import type { MemberKey } from '../method-security/declarations.js';
-import {
-  metadataOf,
-  NEST_KEYS,
-  resolverTypeOf,
-  type Transport,
-  transportOf,
-} from '../method-security/nest-metadata.js';
+import { metadataOf, NEST_KEYS, resolverTypeOf, type Transport } from '../method-security/nest-metadata.js';
 
 /** A method that Nest calls for a request or a message. */
 export interface Handler {
@@ -64,11 +58,10 @@ const EVENT_PATTERN = 2;
 export function describeHandler(
   prototype: object,
   key: MemberKey,
+  transport: Transport,
   modulePaths: readonly string[] = [''],
-): Handler | undefined {
-  const transport = transportOf(prototype, key);
-  const method = methodOf(prototype, key);
-  if (transport === undefined || method === undefined) return undefined;
+): Handler {
+  const method = methodOf(prototype, key) as object;
   const described = (verb: string, paths: readonly unknown[]): Handler => ({
     prototype,
     key,

@@ -34,7 +34,10 @@ export function describeRoute(settings: RouteSettings, { prototype, method }: In
   return {
     handler,
     plan,
-    served: { name: plan.name, isCachedForAll: handler !== undefined && settings.isCachedForAll(handler) },
+    served: {
+      name: plan.name,
+      isCachedForAll: handlers.everyOf(prototype).some((it) => it.key === key && settings.isCachedForAll(it)),
+    },
     needsCaller: needsCaller(handler, plan.effective),
     isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
     lateRule: lateRuleOf(plan),

@@ -59,7 +59,8 @@ export class PreAuthorizeStep implements CheckStep {
   }
 
   private conclude({ caller }: Access, verdict: Verdict): Refusal | undefined {
-    if (verdict !== true) return new Refusal(this.text, verdict);
+    if (verdict !== true)
+      return new Refusal(this.text, verdict, undefined, this.rule.lacksScope?.(caller.authorities));
     this.realm.grant(caller, this.target, this.text);
     return undefined;
   }
@@ -82,7 +83,8 @@ export function postAuthorizeStep({ declaration, rule, realm, target }: StepSour
     async: rule.async,
     run: ({ access, instance, args }, value) =>
       andThen(rule.decide(createScope(access, instance, args, value)), (verdict) => {
-        if (verdict !== true) return new Refusal(text, verdict, value);
+        if (verdict !== true)
+          return new Refusal(text, verdict, value, rule.lacksScope?.(access.caller.authorities));
         realm.grant(access.caller, target, text);
         return value;
       }),

@@ -1,7 +1,8 @@
 import { type Access, securityStorage } from '../authentication/security-store.js';
 import { andThen, mapAll, type MaybePromise } from '../support/maybe-promise.js';
 import { methodOf } from './class-members.js';
-import type { MemberKey } from './declarations.js';
+import type { MemberKey, Method } from './declarations.js';
+import { isBound, keepsItsThis, readsOfThis } from './fixed-this.js';
 import type { GuardedMembers } from './guarded-members.js';
 import { isLazy, mapLazy } from './lazy-values.js';
 import type { Masks } from './masks.js';
@@ -12,6 +13,7 @@ import {
   emptyLike,
   fillCollection,
   getterOf,
+  holdersOf,
   isContainer,
   privateReadersOf,
 } from './object-graph.js';
@@ -25,8 +27,11 @@ export interface CopyTools {
 /** One caller's view of a returned value. Only what leads to a rule is copied, and no original is changed. */
 class AuthorizedCopy {
   private readonly copies = new Map<object, object>();
+  /** Whether each container seen so far leads to a rule. Many rows may share one large object. */
+  private readonly searched = new Map<object, boolean>();
   /** The copies in which something is denied or masked. */
   private readonly hiding = new Set<object>();
+  private holders: { readonly among: Set<object>; readonly found: Set<object> } | undefined;
   private unfilled: [original: object, copy: object][] = [];
 
   constructor(
@@ -42,14 +47,12 @@ class AuthorizedCopy {
   /** The copy that stands for `value`, which `fillAll` completes. */
   private shellOf(value: unknown): unknown {
     if (!isContainer(value)) return this.known(value);
-    if (!this.copies.has(value)) {
-      for (const original of containersReaching(
-        value,
-        (object) => this.tools.membersOf(object) !== undefined,
-      )) {
-        if (this.copies.has(original)) continue;
+    if (!this.searched.has(value)) {
+      const hasRules = (object: object): boolean => this.tools.membersOf(object) !== undefined;
+      for (const original of containersReaching(value, hasRules, this.searched)) {
         const copy = emptyLike(original);
         this.copies.set(original, copy).set(copy, copy);
+        this.searched.set(copy, true);
         this.unfilled.push([original, copy]);
       }
     }
@@ -89,7 +92,8 @@ class AuthorizedCopy {
       const plan = members?.planOf(key);
       const enumerable = Object.prototype.propertyIsEnumerable.call(original, key);
       // Defined at once, so that the copy's keys keep their order when a rule has to wait.
-      define(copy, key, plan ? undefined : this.known(Reflect.get(original, key)), enumerable);
+      const value = plan ? undefined : this.known(Reflect.get(original, key));
+      define(copy, key, this.forCopy(value, original, copy, key), enumerable);
       return plan && this.fillGuarded(plan, original, copy, key);
     });
   }
@@ -101,7 +105,8 @@ class AuthorizedCopy {
     key: MemberKey,
   ): MaybePromise<unknown> {
     const call: Call = { access: this.access, instance: original, args: [], handover: undefined };
-    const show = (value: unknown): unknown => Reflect.set(copy, key, this.shellOf(value));
+    const show = (value: unknown): unknown =>
+      Reflect.set(copy, key, this.forCopy(this.shellOf(value), original, copy, key));
     const showMask = (mask: unknown): unknown => {
       show(mask);
       this.hiding.add(copy);
@@ -134,6 +139,38 @@ class AuthorizedCopy {
         }),
       );
     });
+  }
+
+  /**
+   * An arrow or a bound function in a property reads the original, whichever object it is called on. JSON,
+   * class-transformer and GraphQL all call such functions.
+   */
+  private forCopy(value: unknown, original: object, copy: object, key: MemberKey): unknown {
+    if (typeof value !== 'function' || Array.isArray(original)) return value;
+    const reads = readsOfThis(value);
+    if (!keepsItsThis(value) && (key !== 'toJSON' || reads !== undefined)) return value;
+    const isShown = (name: string | undefined): boolean =>
+      name !== undefined &&
+      Object.hasOwn(copy, name) &&
+      Reflect.get(copy, name) === Reflect.get(original, name);
+    const run = (args: unknown[]): unknown => {
+      const call = (method: unknown): unknown => (method as Method).apply(copy, args);
+      if (!this.holdsHidden(copy) || reads?.every(isShown)) return this.of(call(value));
+      // `this.describe = this.describe.bind(this)` has left the method itself on the class.
+      const unbound = isBound(value) && methodOf(Reflect.getPrototypeOf(original) ?? {}, key);
+      if (unbound && !this.readsOriginal(original, key)) return this.of(call(unbound));
+      return key === 'toJSON' ? this.shownPartOf(call(value), copy) : undefined;
+    };
+    return (...args: unknown[]): unknown => securityStorage.run(this.access, run, args);
+  }
+
+  /** Whether something is denied or masked in the copy, at any depth. */
+  private holdsHidden(copy: object): boolean {
+    if (this.holders?.among.has(copy) !== true) {
+      const among = new Set(this.copies.values());
+      this.holders = { among, found: holdersOf(this.hiding, among) };
+    }
+    return this.holders.found.has(copy);
   }
 
   private readsOriginal(original: object, key: MemberKey): boolean {

@@ -116,6 +116,7 @@ export function enforce(
   args: unknown[],
 ): unknown {
   const handover = takeHandover(plan, access) ?? (wrapping.between && createHandover(plan));
+  if (handover !== undefined && access.renew !== undefined) handover.usedBy ??= { instance, args };
   const { onlyStep } = plan;
   if (onlyStep === undefined || handover !== undefined || access.system) {
     return enforceSteps(plan, wrapping, { access, instance, args, handover });

@@ -7,6 +7,9 @@ export type PlanFinder = (prototype: object, key: MemberKey) => MethodPlan;
 
 const ANY_PROPERTY = '*';
 
+/** Where TypeORM keeps a lazy relation that is loaded or loading, such as `__card__` for `card`. */
+const LAZY_RELATION_FIELD = /^__(?:promise_)?(.+)__$/;
+
 /** How the members of one class are guarded in an authorized copy. */
 export class GuardedMembers {
   /** Getters that have a rule. */
@@ -40,7 +43,7 @@ export class GuardedMembers {
     const declared = (name: MemberKey): boolean => this.declared.has(name);
     if (typeof key === 'symbol' || declared(key)) return this.planIfRuled(key);
     // Serializers read fields, not `getNumber()`, so a rule there would otherwise hide nothing.
-    const name = key.replace(/^_/, '');
+    const name = LAZY_RELATION_FIELD.exec(key)?.[1] ?? key.replace(/^_/, '');
     const capitalized = name.charAt(0).toUpperCase() + name.slice(1);
     const accessor = [name, `get${capitalized}`, `is${capitalized}`].find(
       (candidate) => declared(candidate) && (methodOf(this.prototype, candidate)?.length ?? 0) === 0,

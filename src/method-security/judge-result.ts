@@ -1,4 +1,4 @@
-import { concatMap, defer, EMPTY, from, isObservable, mergeMap, type Observable, of } from 'rxjs';
+import { concatMap, defer, EMPTY, from, isObservable, map, mergeMap, type Observable, of } from 'rxjs';
 import { type Access, securityStorage } from '../authentication/security-store.js';
 import { abandon, andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import { isAsyncIterator, mapAsyncIterable } from './async-iterables.js';
@@ -18,13 +18,21 @@ function judgeAs(access: Access, plan: MethodPlan, call: Call, value: unknown): 
   return securityStorage.run(access, () => judgeValue(plan, { ...call, access }, value, true));
 }
 
+/** Asked as a value arrives, so that values that come at one moment share one look at the credentials. */
+function renewalOf(access: Access): MaybePromise<void> {
+  const renewal = access.system ? undefined : access.renew?.();
+  abandon(renewal);
+  return renewal;
+}
+
 function judgeObservable(plan: MethodPlan, call: Call, source: Observable<unknown>): Observable<unknown> {
   const emit = (value: unknown): Observable<unknown> => (value === DROPPED ? EMPTY : of(value));
   return defer(() => {
     const subscriber = plan.realm.peek() ?? call.access;
     return source.pipe(
-      concatMap((value) => {
-        const outcome = judgeAs(subscriber, plan, call, value);
+      map((value) => ({ value, renewal: renewalOf(subscriber) })),
+      concatMap(({ value, renewal }) => {
+        const outcome = andThen(renewal, () => judgeAs(subscriber, plan, call, value));
         return isPromise(outcome) ? from(outcome).pipe(mergeMap(emit)) : emit(outcome);
       }),
     );
@@ -34,7 +42,9 @@ function judgeObservable(plan: MethodPlan, call: Call, source: Observable<unknow
 function judgeSettled(plan: MethodPlan, call: Call, result: unknown): MaybePromise<unknown> {
   if (isObservable(result)) return judgeObservable(plan, call, result);
   if (isAsyncIterator(result))
-    return mapAsyncIterable(result, (value) => judgeAs(call.access, plan, call, value));
+    return mapAsyncIterable(result, (value) =>
+      andThen(renewalOf(call.access), () => judgeAs(call.access, plan, call, value)),
+    );
   return judgeValue(plan, call, result, false);
 }
 

@@ -11,6 +11,8 @@ export class Refusal {
     readonly rule: string,
     readonly reason: string,
     readonly returnObject?: unknown,
+    /** A token with more scopes might have passed. */
+    readonly lacksScope = false,
   ) {}
 }
 
@@ -29,6 +31,8 @@ export interface Handover {
   /** Where the next wrapper leaves the results that it has judged. */
   readonly judged?: unknown[];
   used: boolean;
+  /** The call that used it up, for a stream whose rules must be asked again. */
+  usedBy?: Pick<Call, 'instance' | 'args'>;
 }
 
 export interface Call {

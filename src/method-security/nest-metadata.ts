@@ -63,6 +63,11 @@ export function transportOf(prototype: object, key: MemberKey): Transport | unde
   return TRANSPORTS.find(serves(prototype, key));
 }
 
+/** Every transport on which this method handles calls. */
+export function transportsOf(prototype: object, key: MemberKey): Transport[] {
+  return TRANSPORTS.filter(serves(prototype, key));
+}
+
 /** Every transport on which one of the class's methods handles calls. */
 export function transportsOfClass(prototype: object): Transport[] {
   const methods = methodKeysOf(prototype).map((key) => serves(prototype, key));

@@ -65,8 +65,13 @@ const MOST_PRIVATE_OBJECTS = 10_000;
 /**
  * The containers from which a marked object can be reached, the marked ones included. A lazy value may yet
  * give one, so it counts as marked. Iterative, because a returned graph may be deep or have cycles.
+ * `known` has the answers of earlier searches, and gets this one's, so that no container is looked into twice.
  */
-export function containersReaching(root: object, isMarked: (object: object) => boolean): Set<object> {
+export function containersReaching(
+  root: object,
+  isMarked: (object: object) => boolean,
+  known = new Map<object, boolean>(),
+): Set<object> {
   const parents = new Map<object, object[]>([[root, []]]);
   const reaching = new Set<object>();
   let privateObjects = 0;
@@ -79,13 +84,32 @@ export function containersReaching(root: object, isMarked: (object: object) => b
         if (isLazy(child)) reaching.add(container);
         continue;
       }
-      const known = parents.get(child);
-      if (known === undefined) parents.set(child, [container]);
-      else known.push(container);
+      if (known.get(child) === true) reaching.add(container);
+      if (known.has(child)) continue;
+      const others = parents.get(child);
+      if (others === undefined) parents.set(child, [container]);
+      else others.push(container);
     }
   }
   for (const container of reaching) parents.get(container)?.forEach((parent) => reaching.add(parent));
+  for (const container of parents.keys()) known.set(container, reaching.has(container));
   return reaching;
+}
+
+/** Those of `containers` that are among `targets`, or hold one of them at any depth. */
+export function holdersOf(targets: Iterable<object>, containers: Iterable<object>): Set<object> {
+  const parents = new Map<unknown, object[]>();
+  for (const container of containers) {
+    const isCollection = types.isSet(container) || types.isMap(container);
+    for (const child of isCollection ? contentsOf(container) : (Object.values(container) as unknown[])) {
+      if (typeof child !== 'object') continue;
+      if (!parents.has(child)) parents.set(child, []);
+      parents.get(child)?.push(container);
+    }
+  }
+  const holders = new Set(targets);
+  for (const holder of holders) parents.get(holder)?.forEach((parent) => holders.add(parent));
+  return holders;
 }
 
 export function emptyLike(original: object): object {

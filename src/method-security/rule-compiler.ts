@@ -2,6 +2,7 @@ import { callTrusted } from '../authentication/run-with.js';
 import { compileRule } from '../expression/compile.js';
 import type { CompiledRule, Environment, Reads, RuleSite, Verdict } from '../expression/environment.js';
 import { ExpressionError } from '../expression/expression-error.js';
+import { isScope } from '../expression/scope-need.js';
 import { isRole, roleAuthority } from '../support/caller.js';
 import { configError } from '../support/config-error.js';
 import { andThen } from '../support/maybe-promise.js';
@@ -67,6 +68,7 @@ function compileAuthorities(
     reads: CALLER_ONLY,
     async: false,
     decide: ({ caller }) => needed.some((authority) => caller.authorities.has(authority)) || reason,
+    lacksScope: () => needed.some(isScope),
   };
 }
 

@@ -1,4 +1,6 @@
+import type { Caller } from '../support/caller.js';
 import { isPromise, type MaybePromise } from '../support/maybe-promise.js';
+import { processWide } from '../support/process-wide.js';
 import {
   type AfterStep,
   type BeforeStep,
@@ -52,10 +54,23 @@ export function runAfter(
     : runAfter(steps, call, outcome, inStream, from + 1);
 }
 
+const forLackOfScope = processWide('scope-denials', () => new WeakSet<Error>());
+
+/** Reports the refusal, and gives the exception for it. */
+export function denialFor({ realm, name }: MethodPlan, caller: Caller, refusal: Refusal): Error {
+  const denial = realm.deny(caller, name, refusal.rule, refusal.reason);
+  if (refusal.lacksScope && caller.authentication !== undefined) forLackOfScope.add(denial);
+  return denial;
+}
+
+export function isForLackOfScope(denial: Error): boolean {
+  return forLackOfScope.has(denial);
+}
+
 /** Reports the refusal, then gives the denial handler's value or throws. */
 export function refuse(plan: MethodPlan, call: Call, refusal: Refusal): unknown {
   const { caller } = call.access;
-  if (plan.mask === undefined) throw plan.realm.deny(caller, plan.name, refusal.rule, refusal.reason);
+  if (plan.mask === undefined) throw denialFor(plan, caller, refusal);
   plan.realm.report(false, caller, plan.name, refusal.rule, refusal.reason);
   return plan.mask(call, refusal);
 }

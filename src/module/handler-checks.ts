@@ -1,6 +1,6 @@
 // Set-ups in which a rule would be skipped or would come too late.
 import { type Handler, parametersIn } from '../guard/handler.js';
-import { isUnannotated, lateRuleOf } from '../guard/handler-status.js';
+import { decidesWhoMayCall, isUnannotated, lateRuleOf, needsCaller } from '../guard/handler-status.js';
 import { checkOf } from '../guard/resolved-check.js';
 import { classOf } from '../method-security/class-members.js';
 import type { AppliedRule } from '../method-security/effective-rules.js';
@@ -83,15 +83,21 @@ function checkOutput(
         'Return the value, with @Res({ passthrough: true }) if you need the response.',
     );
   }
-  const writes = ['POST', 'PUT', 'PATCH', 'DELETE', 'MUTATION'].includes(handler.method);
+  const writes = ['POST', 'PUT', 'PATCH', 'DELETE', 'ALL', 'MUTATION'].includes(handler.method);
+  // A rule that reads only the caller, such as a role's, lets them write to anyone's row.
+  const checksRowFirst =
+    plan.effective.mode === 'Scoped' ||
+    plan.before.some(
+      ({ declaration, guardSettles }) => declaration.kind === 'VerifyOwnership' || !guardSettles,
+    );
   if (
     writes &&
-    plan.before.length === 0 &&
+    !checksRowFirst &&
     plan.after.some(({ declaration }) => declaration.kind === 'PostAuthorize')
   ) {
     findings.warning(
       name,
-      '@PostAuthorize is its only check, so the write comes first. Add @VerifyOwnership or @PreAuthorize.',
+      '@PostAuthorize is its only check of the row, so the write comes first. Add @VerifyOwnership or @Scoped().',
     );
   }
 }
@@ -109,8 +115,12 @@ function checkAnnotated(
     );
   }
   const [parameter] = handler.transport === 'http' ? handler.paths.flatMap(parametersIn) : [];
-  const { rules, isPublic, ignored } = plan.effective;
-  const runsNothing = rules.length > 0 && plan.before.length + plan.after.length === 0;
+  const { rules, mode, isPublic, ignored } = plan.effective;
+  const runsNothing =
+    rules.some(decidesWhoMayCall) &&
+    plan.before.length === 0 &&
+    mode !== 'Scoped' &&
+    plan.after.every(({ declaration }) => declaration.kind === 'AuthorizeReturnObject');
   if (runsNothing && parameter !== undefined && !isPublic && ignored === undefined) {
     findings.warning(
       handler.name,
@@ -127,6 +137,24 @@ function checkAnnotated(
       handler.name,
       `${route}${options.unannotated === 'deny' ? ', so every call is denied' : ''}. ${fix}`,
     );
+}
+
+/** Written rules are enforced with no guard too. A handler that only needs a caller is not. */
+function checkGuarded(
+  handler: Handler,
+  { effective }: MethodPlan,
+  runtime: OwnershipRuntime,
+  findings: Findings,
+): void {
+  const isDenied = (runtime.options.unannotated ?? 'warn') !== 'warn' && isUnannotated(handler, effective);
+  const isSecured =
+    effective.rules.length > 0 || effective.mode === 'Scoped' || effective.callerSource !== undefined;
+  if (isSecured || isDenied || !needsCaller(handler, effective) || runtime.guardIsGlobal) return;
+  if (enhancersOf(handler, NEST_KEYS.guards).some(isOwnershipGuard)) return;
+  findings.warning(
+    handler.name,
+    'No OwnershipGuard covers it, so it answers with no caller. Add @UseGuards(OwnershipGuard), or mark it @Public().',
+  );
 }
 
 function checkStrategies(
@@ -147,6 +175,7 @@ export function checkHandler(
   findings: Findings,
 ): void {
   checkAnnotated(handler, plan, runtime, findings);
+  checkGuarded(handler, plan, runtime, findings);
   checkStrategies(plan, runtime);
   checkGuardOrder(handler, plan, runtime, findings);
   checkOutput(handler, plan, runtime, findings);

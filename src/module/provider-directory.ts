@@ -1,7 +1,10 @@
 import { Scope } from '@nestjs/common';
 import { ContextIdFactory, type ModuleRef, type ModulesContainer } from '@nestjs/core';
+import { securityStorage } from '../authentication/security-store.js';
 import type { ProviderDirectory, ProviderReference } from '../expression/environment.js';
 import { instanceOf, membersOf, type ProviderNode, prototypeOf } from '../guard/application-classes.js';
+import type { Invocation } from '../guard/invocation.js';
+import { injectedContextOf } from './injected-context.js';
 
 function nameOf({ token }: ProviderNode): string | undefined {
   if (typeof token === 'function') return token.name.charAt(0).toLowerCase() + token.name.slice(1);
@@ -14,7 +17,8 @@ export function isScoped(node: ProviderNode): boolean {
 
 /** The application's providers, as rules and denial handlers name them. */
 export class NestProviderDirectory implements ProviderDirectory {
-  private index: Map<unknown, ProviderNode[]> | undefined;
+  private index = new Map<unknown, ProviderNode[]>();
+  private indexedCount = 0;
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -37,7 +41,7 @@ export class NestProviderDirectory implements ProviderDirectory {
   }
 
   findByType(type: unknown): ProviderReference | undefined {
-    const [node] = this.nodes().get(type) ?? [];
+    const [node] = this.index.get(type) ?? this.nodes().get(type) ?? [];
     return node && this.referenceTo(node);
   }
 
@@ -45,8 +49,12 @@ export class NestProviderDirectory implements ProviderDirectory {
     return [...this.nodes().keys()].filter((key) => typeof key === 'string');
   }
 
+  /** Made anew when `LazyModuleLoader` has added providers. */
   private nodes(): Map<unknown, ProviderNode[]> {
-    if (this.index !== undefined) return this.index;
+    let count = 0;
+    for (const { providers } of this.modules.values()) count += providers.size;
+    if (count === this.indexedCount) return this.index;
+    this.indexedCount = count;
     const index = new Map<unknown, ProviderNode[]>();
     for (const { node, isController } of membersOf(this.modules)) {
       for (const key of isController ? [] : new Set([node.token, nameOf(node) ?? node.token])) {
@@ -62,11 +70,19 @@ export class NestProviderDirectory implements ProviderDirectory {
     return {
       shape: prototypeOf(node) ?? {},
       scoped: true,
-      resolve: ({ request }) => {
-        const contextId = ContextIdFactory.getByRequest(request as Record<string, unknown>);
-        if (request !== undefined) this.moduleRef.registerRequestByContextId(request, contextId);
-        return this.moduleRef.resolve<object>(node.token, contextId, { strict: false });
-      },
+      resolve: ({ request }) => this.resolveInCall(node, request),
     };
+  }
+
+  private resolveInCall(node: ProviderNode, request: unknown): Promise<object> {
+    const store = securityStorage.getStore();
+    const invocation = store?.request === request ? (store?.invocation as Invocation | undefined) : undefined;
+    const context = invocation === undefined ? request : injectedContextOf(invocation);
+    const holder = invocation?.transport === 'graphql' ? 'req' : 'raw';
+    const contextId = ContextIdFactory.getByRequest(context as Record<string, unknown>, [holder]);
+    const isDurable = contextId.getParent !== undefined && node.isDependencyTreeDurable();
+    if (context !== undefined)
+      this.moduleRef.registerRequestByContextId(isDurable ? contextId.payload : context, contextId);
+    return this.moduleRef.resolve<object>(node.token, contextId, { strict: false });
   }
 }

@@ -43,7 +43,7 @@ export class SecuritySchemes {
     private readonly application: AuditedApplication,
   ) {
     this.schemes = ((document.components ??= {}).securitySchemes ??= {}) as Record<string, Scheme>;
-    const { tokenFrom } = (application.options.jwt ?? {}) as { tokenFrom?: unknown };
+    const tokenFrom = application.options.jwt?.tokenFrom;
     this.ofModule = [...new Set([tokenFrom].flat().map((it) => this.nameOf(schemeOfTokenSource(it))))];
   }
 

@@ -61,7 +61,7 @@ function judge({ route }: ProbeTarget, others: readonly ProbeFinding[], owner: P
 
 /**
  * Calls each of the application's routes that has a path parameter as the stranger, with no caller, and then
- * as the owner. The calls are real, and write and delete rows. Public and ignored routes are skipped.
+ * as the owner, and repeats each read as the stranger. The calls are real, and write and delete rows. Public and ignored routes are skipped.
  */
 export async function probeOwnership(app: INestApplication, options: ProbeOptions): Promise<ProbeResult> {
   checkProbeOptions(options);
@@ -71,12 +71,32 @@ export async function probeOwnership(app: INestApplication, options: ProbeOption
   const targets = inspectRoutes(application).flatMap(targetsOf);
   const loopback = await Loopback.open(app);
 
-  const call = async (target: ProbeTarget, caller: ProbeCaller): Promise<ProbeFinding> => {
+  const call = async (
+    target: ProbeTarget,
+    caller: ProbeCaller,
+    params = options.params,
+  ): Promise<ProbeFinding> => {
     const { method, path, versions } = target.route;
-    const request = await prepareRequest(target, caller, options, application.config.getVersioning());
+    const request = await prepareRequest(
+      target,
+      caller,
+      { ...options, params },
+      application.config.getVersioning(),
+    );
     const answer =
       'status' in request ? request : await loopback.send(request, options.timeout ?? DEFAULT_TIMEOUT_MS);
     return { method, path, caller, ...answer, ...(versions ? { versions } : {}) };
+  };
+
+  const conclude = async (target: ProbeTarget, others: readonly ProbeFinding[]): Promise<ProbeResult> => {
+    const params =
+      (typeof options.params === 'function' ? await options.params(target.route) : options.params) ?? {};
+    const owner = await call(target, 'owner', params);
+    const first = judge(target, others, owner);
+    if (first.leaks.length > 0 || !READS.includes(target.route.method)) return first;
+    // The owner's answer may now be in a cache that callers share.
+    const again = judge(target, [await call(target, 'stranger', params)], owner);
+    return again.leaks.length > 0 || first.inconclusive.length === 0 ? again : first;
   };
 
   const result: ProbeResult = { leaks: [], inconclusive: [] };
@@ -86,7 +106,7 @@ export async function probeOwnership(app: INestApplication, options: ProbeOption
       for (const target of round)
         tried.set(target, [await call(target, 'stranger'), await call(target, 'anonymous')]);
       for (const [target, others] of tried) {
-        const { leaks, inconclusive } = judge(target, others, await call(target, 'owner'));
+        const { leaks, inconclusive } = await conclude(target, others);
         result.leaks.push(...leaks);
         result.inconclusive.push(...inconclusive);
       }

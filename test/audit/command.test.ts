@@ -298,3 +298,43 @@ describe('the options of forRootAsync', () => {
     expect(connections).toBe(0);
   });
 });
+
+describe('options and configuration that the audit meets late', () => {
+  it('makes a provider that only a pointcut touches', async () => {
+    const file = build(
+      'reflector.mjs',
+      `import { Reflector } from '@nestjs/core';
+      ${appModule(`OwnershipModule.forRootAsync({
+        inject: [Reflector],
+        useFactory: (reflector) => ({
+          pointcuts: [{ match: (type, name) => reflector.get('path', type.prototype[name]) === 'health', preAuthorize: 'denyAll' }],
+        }),
+      })`)}`,
+    );
+    const { code, stdout } = await run(['audit', file, '--json']);
+    expect(JSON.parse(stdout).map(({ rules }) => rules[0])).toEqual([
+      '@PreAuthorize("denyAll") by pointcut',
+      "@RolesAllowed('USER')",
+    ]);
+    expect(code).toBe(0);
+  });
+
+  it("passes over ConfigModule's validation with --skip-options, and else explains it", async () => {
+    const file = build(
+      'validated.mjs',
+      `import { ConfigModule } from '@nestjs/config';
+      import { Public } from 'nestjs-ownership';
+      Public()(TasksController.prototype, 'health');
+      ${appModule(`ConfigModule.forRoot({ validate() { throw new Error('DATABASE_URL is not set'); } }), OwnershipModule.forRoot()`)}`,
+    );
+    const [skipped, refused] = await Promise.all([
+      run(['audit', file, '--skip-options']),
+      run(['audit', file]),
+    ]);
+    expect(skipped).toMatchObject({ code: 0, stdout: expect.stringContaining('2 routes') });
+    expect(refused).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(/DATABASE_URL is not set\n.*--skip-options\.\n$/),
+    });
+  });
+});

@@ -48,7 +48,7 @@ describe('a mistake in a rule', () => {
     ['#principal.id == 1', '#principal', 'with no #'],
     ['#p1 == 1', '#p1', 'no such parameter'],
     ['hasRole(ADMIN)', 'ADMIN', 'Text goes in quotes'],
-    ['isAuthenticated', 'isAuthenticated', 'Did you mean isAuthenticated()?'],
+    ['isRememberMe', 'isRememberMe', 'There is no remember-me login.'],
     ['returnObject.open', 'returnObject', '@PostAuthorize'],
     ['#root.filterObject', '#root.filterObject', '@PreFilter'],
     ['hasAllRoles()', 'hasAllRoles()', 'nothing to look for'],

@@ -47,7 +47,7 @@ describe('unknown', () => {
     '{null}.contains(#doc.note)',
     '#doc.org.?[true].empty',
     '#doc.nothing()',
-    'hasRole(#doc.id)',
+    'hasAuthority(#doc.id)',
     "hasAnyRole('USER', #doc.note)",
     'hasAllRoles(#none)',
   ])('is the value of %s, which denies with or without a "not"', (text) => {

@@ -21,7 +21,7 @@ import { openHttpRoutes } from '../../src/guard/transports/open-http-routes.js';
 import { isolateContexts } from '../../src/guard/transports/isolate-contexts.js';
 import { keepOffFastPath } from '../../src/guard/transports/open-resolvers.js';
 import { upgradeRequestOf, watchUpgradeRequests } from '../../src/guard/transports/upgrade-requests.js';
-import { bindingsOf, NEST_KEYS } from '../../src/method-security/nest-metadata.js';
+import { bindingsOf, NEST_KEYS, transportOf } from '../../src/method-security/nest-metadata.js';
 import { nestVersion, until } from '../transports/support/application.js';
 import { post } from '../transports/support/graphql.js';
 
@@ -134,7 +134,11 @@ describe("Nest's metadata", () => {
     [Pages, 'line', 'graphql', 'FIELD', 'line'],
     [Pages, 'reference', 'graphql', 'REFERENCE', 'reference'],
   ])('describes %p.%s as %s %s %s', (type, key, transport, method, path) => {
-    expect(describeHandler(type.prototype, key)).toMatchObject({ transport, method, paths: [path] });
+    expect(describeHandler(type.prototype, key, transportOf(type.prototype, key))).toMatchObject({
+      transport,
+      method,
+      paths: [path],
+    });
   });
 
   it('numbers the parts that parameters bind', () => {
@@ -243,7 +247,7 @@ describe('a Nest application without this package', () => {
         return 'diverted';
       }
     }
-    keepOffFastPath(describeHandler(Shelves.prototype, 'diverted'));
+    keepOffFastPath(describeHandler(Shelves.prototype, 'diverted', 'graphql'));
     const createWith = (options = {}) =>
       create({
         imports: [GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true, ...options })],

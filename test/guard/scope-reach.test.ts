@@ -23,6 +23,7 @@ import {
   RunAsSystem,
   Scoped,
 } from 'nestjs-ownership';
+import { withoutSecurity } from 'nestjs-ownership/testing';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { as, secret, startApplication } from '../support/application.js';
 import { servedHandler, whereAmI, whereAmILater } from '../support/store.js';
@@ -32,6 +33,13 @@ import { plainWs, socketIo } from '../transports/support/gateways.js';
 import { fieldResolvers, post, queries, socketClient, subscriptions } from '../transports/support/graphql.js';
 import { express, expressEvents, fastify } from '../transports/support/http.js';
 import { microservice, tcp } from '../transports/support/microservices.js';
+
+class Launcher {
+  @Scoped()
+  scoped<T>(work: () => T) {
+    return work();
+  }
+}
 
 describe('a scoped handler', () => {
   const serve = serveForOneTest();
@@ -76,7 +84,10 @@ describe('a scoped handler', () => {
           return answer(await whereAmILater());
         }
       }
-      const api = await serve(transport, Handled, { options: { scope: 'report' } });
+      // A server's sockets inherit the context in which it was started, and its calls must not.
+      const api = await withoutSecurity(() =>
+        new Launcher().scoped(() => serve(transport, Handled, { options: { scope: 'report' } })),
+      );
       const alice = await api.connect(bearer('alice'));
       expect(await alice.call('scoped')).toEqual(granted('alice scoped in Handled.scoped'));
       // By default Nest runs no guard or interceptor for a field resolver.

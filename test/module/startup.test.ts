@@ -333,7 +333,7 @@ it('warns when @PostAuthorize is the only check on a write, and for a pointcut t
   @Controller()
   class Late {
     @Post() @PostAuthorize('true') write() {}
-    @Post('checked') @PreAuthorize('isAuthenticated()') @PostAuthorize('true') checked() {}
+    @Post('checked') @PreAuthorize('#p0 == principal.id') @PostAuthorize('true') checked(_id: string) {}
     @Get() @PostAuthorize('true') read(@Res({ passthrough: true }) response) {
       return response.statusCode;
     }

@@ -1,9 +1,10 @@
 import { membersOf } from '../../guard/application-classes.js';
-import { OWNERSHIP_OPTIONS } from '../../module/ownership-options.js';
+import { OWNERSHIP_OPTIONS, type OwnershipOptions } from '../../module/ownership-options.js';
 import { type AuditedRoute, inspectRoutes } from '../audit-routes.js';
 import { type AuditCommand, CommandError } from './command-line.js';
+import { watchConfigValidation } from './config-validation.js';
 import { suspendConnections } from './no-network.js';
-import { readOptions } from './read-options.js';
+import { withOptions } from './read-options.js';
 import { loadRootModule } from './root-module.js';
 import { scanModules } from './scan-modules.js';
 
@@ -13,14 +14,16 @@ export async function auditFile(
   warn: (text: string) => void,
 ): Promise<AuditedRoute[]> {
   const connectionAttempt = suspendConnections();
+  await watchConfigValidation(path, command.skipOptions, warn);
   const scanned = await scanModules(path, await loadRootModule(path, command.exportName), command);
 
   const provider = [...membersOf(scanned.modules)].find(({ node }) => node.token === OWNERSHIP_OPTIONS);
-  const options =
+  const audit = (options: OwnershipOptions): AuditedRoute[] =>
+    inspectRoutes({ ...scanned, options }).map(({ route }) => route);
+  const routes =
     provider === undefined || command.skipOptions
-      ? {}
-      : await readOptions(scanned.modules, provider.node, connectionAttempt);
-  const routes = inspectRoutes({ ...scanned, options }).map(({ route }) => route);
+      ? audit({})
+      : await withOptions(scanned.modules, provider.node, connectionAttempt, audit);
   // An empty table would let a build pass on the wrong file.
   if (routes.length === 0)
     throw new CommandError(`The module in ${path} has no routes. Is it the root module?`);

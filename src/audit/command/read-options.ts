@@ -3,7 +3,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { ProviderNode } from '../../guard/application-classes.js';
 import type { OwnershipOptions } from '../../module/ownership-options.js';
 import { validateOptions } from '../../module/validate-options.js';
-import { Problems } from '../../support/config-error.js';
+import { OwnershipConfigError, Problems } from '../../support/config-error.js';
 import { CommandError, messageOf } from './command-line.js';
 import { LazyProviders } from './lazy-providers.js';
 
@@ -18,8 +18,7 @@ function relevantPart(given: unknown): OwnershipOptions {
   return Object.fromEntries(relevant);
 }
 
-async function callFactory(modules: ModulesContainer, node: ProviderNode): Promise<OwnershipOptions> {
-  const providers = new LazyProviders(modules);
+async function callFactory(providers: LazyProviders, node: ProviderNode): Promise<OwnershipOptions> {
   const attempt = (omitted?: ProviderNode[]): Promise<{ options: OwnershipOptions; summary: string }> =>
     providers.settle(async () => {
       const options = relevantPart(await providers.create(node, omitted));
@@ -36,25 +35,31 @@ async function callFactory(modules: ModulesContainer, node: ProviderNode): Promi
   return (await attempt()).options;
 }
 
-/** Calls the options' provider, without a database or any other connection. */
-export async function readOptions(
+/** Calls the options' provider, without a database or any other connection, and then `use`, perhaps several times. */
+export async function withOptions<T>(
   modules: ModulesContainer,
   node: ProviderNode,
   connectionAttempt: Promise<void>,
-): Promise<OwnershipOptions> {
+  use: (options: OwnershipOptions) => T,
+): Promise<T> {
   const stalled = connectionAttempt.then(async (): Promise<never> => {
     await delay(GRACE_AFTER_CONNECTING_MS);
     throw new Error('they wait for a network connection, and the audit opens none');
   });
-  const options = await Promise.race([callFactory(modules, node), stalled]).catch((error: unknown) => {
+  const providers = new LazyProviders(modules);
+  const work = async (): Promise<T> => {
+    const problems = new Problems();
+    const options = validateOptions(await callFactory(providers, node), problems);
+    problems.throwIfAny();
+    // A pointcut's `match` may be the first to touch what the factory was given.
+    return providers.settle(() => use(options));
+  };
+  return Promise.race([work(), stalled]).catch((error: unknown) => {
+    if (error instanceof OwnershipConfigError) throw error;
     throw new CommandError(
       `The options of OwnershipModule.forRootAsync could not be read: ${messageOf(error)}\n` +
         'Their publicPaths and pointcuts would change the result. If they have neither, pass --skip-options.\n' +
         'Otherwise set what the factory needs, or call auditRoutes(app) in a test.',
     );
   });
-  const problems = new Problems();
-  const valid = validateOptions(options, problems);
-  problems.throwIfAny();
-  return valid;
 }

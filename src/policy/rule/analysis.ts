@@ -6,7 +6,8 @@ import { Compilation } from '../../expression/compilation.js';
 import { compileNode } from '../../expression/compile-node.js';
 import { propertyOfGetter } from '../../expression/methods.js';
 import { memberNames as namesOnObject } from '../../expression/own-methods.js';
-import { childrenOf, type Node, type NodeOf } from '../../expression/syntax-tree.js';
+import { isSpringWord } from '../../expression/spring-words.js';
+import { childrenOf, mapChildren, type Node, type NodeOf } from '../../expression/syntax-tree.js';
 import { isAlwaysRootName, isTextLiteral } from '../../expression/tree-shapes.js';
 import { suggestion } from '../../support/nearest-name.js';
 import {
@@ -77,6 +78,40 @@ function unmappedNames(holder: Holder): string[] {
   return [...methods, ...getters, ...fields, ...metadata.relationIds.map(({ propertyName }) => propertyName)];
 }
 
+/** A method, such as `delete()`, is no property. */
+function hasProperty(holder: Holder, name: string): boolean {
+  if (memberOf(holder, name) !== undefined) return true;
+  const type = classOf(holder);
+  const member = typeof type === 'function' ? descriptorOn(type.prototype as object | null, name) : undefined;
+  return typeof member?.value !== 'function' && unmappedNames(holder).includes(name);
+}
+
+function descriptorOn(prototype: object | null, name: string): PropertyDescriptor | undefined {
+  if (prototype === null) return undefined;
+  return (
+    Object.getOwnPropertyDescriptor(prototype, name) ?? descriptorOn(Reflect.getPrototypeOf(prototype), name)
+  );
+}
+
+/** Reads a bare word of Spring's, such as `admin`, as `this.admin` where the row has such a property. */
+export function withRowWords(node: Node, metadata: EntityMetadata): Node {
+  if (node.kind === 'name' && isSpringWord(node.name) && hasProperty(holderOf(metadata), node.name)) {
+    const { name, start, end } = node;
+    return {
+      kind: 'property',
+      name,
+      object: { kind: 'name', name: 'this', start, end: start },
+      safe: false,
+      start,
+      end,
+    };
+  }
+  const opensElement = node.kind === 'selection' || node.kind === 'projection';
+  return mapChildren(node, (child) =>
+    opensElement && child !== node.object ? child : withRowWords(child, metadata),
+  );
+}
+
 /** Which parts of a rule read the row, and what they read. It throws `ExpressionError` for a misspelt name. */
 export class RuleAnalysis {
   /** All that has to be loaded for the rule to be judged in memory. */
@@ -85,6 +120,8 @@ export class RuleAnalysis {
   /** The nodes that stand for the row itself. */
   readonly rows = new Set<Node>();
   readonly ownerTests = new Set<Node>();
+  /** The bare names inside a selection that are Spring's words, as the element has no such property. */
+  readonly words = new Set<Node>();
   private readonly dependent = new Set<Node>();
   private readonly names: Compilation;
 
@@ -123,6 +160,14 @@ export class RuleAnalysis {
         return node.name === 'this' ? ofElement : joined([]);
       case 'name':
         if (!element || isAlwaysRootName(node.name)) return this.ofRoot(node, node.name, []);
+        if (
+          node.mayBeWord &&
+          element.length > 0 &&
+          !element.some(({ holder }) => hasProperty(holder, node.name))
+        ) {
+          this.words.add(node);
+          return joined([]);
+        }
         return joined([ofElement], this.step(node, ofElement, node.name));
       case 'function':
         if (!element || isFunctionName(node.name, this.names))

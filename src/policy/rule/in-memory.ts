@@ -1,5 +1,6 @@
 import { Compilation } from '../../expression/compilation.js';
 import { compileJunction, notBoolean } from '../../expression/compile-logic.js';
+import { compileRootName } from '../../expression/compile-names.js';
 import { compileNode } from '../../expression/compile-node.js';
 import { whenAbsent } from '../../expression/compile-steps.js';
 import type { Verdict } from '../../expression/environment.js';
@@ -67,9 +68,10 @@ function compileStep(node: Node, { object, safe, member }: Step, compilation: Co
 
 /** The expression engine's closures, with columns and relations read as the SQL back end sees them. */
 export function compileForMemory(analysis: RuleAnalysis): (scope: RowScope) => MaybePromise<Verdict> {
-  const { tree, text, environment, steps, ownerTests } = analysis;
+  const { tree, text, environment, steps, ownerTests, words } = analysis;
   const compilation: Compilation = new Compilation(text, environment, {}, (node) => {
     if (ownerTests.has(node)) return (scope) => (scope as RowScope).isOwner;
+    if (node.kind === 'name' && words.has(node)) return compileRootName(node.name, node, compilation);
     const step = steps.get(node);
     return step ? compileStep(node, step, compilation) : compileNode(node, compilation);
   });

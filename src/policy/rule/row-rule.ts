@@ -11,7 +11,7 @@ import type { Condition } from '../condition.js';
 import { RowNeededError } from '../row-needed.error.js';
 import type { RowShape } from '../row-shape.js';
 import type { Table } from '../tables.js';
-import { RuleAnalysis } from './analysis.js';
+import { RuleAnalysis, withRowWords } from './analysis.js';
 import { Binding } from './binding.js';
 import { compileForMemory } from './in-memory.js';
 import { compileForSql } from './sql-compiler.js';
@@ -29,8 +29,9 @@ function analyse({ metadata, action, text, mayTestOwner }: RuleSource, outer: En
   // This only makes the name known. Each back end answers isOwner() in its own way.
   const environment = { ...outer, functions: { ...outer.functions, isOwner: () => undefined } };
   try {
-    compileRule(text, environment, {});
-    const analysis = new RuleAnalysis(parse(text), text, metadata, environment);
+    const tree = withRowWords(parse(text), metadata);
+    compileRule(text, environment, {}, tree);
+    const analysis = new RuleAnalysis(tree, text, metadata, environment);
     const [ownerTest] = analysis.ownerTests;
     if (ownerTest === undefined || mayTestOwner) return analysis;
     throw new ExpressionError(

@@ -1,0 +1,68 @@
+// Spring's root object has a few constants, and its tests can be written with no parentheses. An element or a row
+// may have a property of the same name, which wins.
+import { mapChildren, type Node } from './syntax-tree.js';
+import { isNullLiteral } from './tree-shapes.js';
+
+/** With the values that Spring's `SecurityExpressionRoot` gives them. */
+export const PERMISSION_CONSTANTS: ReadonlyMap<string, string> = new Map([
+  ['read', 'read'],
+  ['write', 'write'],
+  ['create', 'create'],
+  ['delete', 'delete'],
+  ['admin', 'administration'],
+]);
+
+export const BARE_TESTS: ReadonlySet<string> = new Set(['isAuthenticated', 'isAnonymous']);
+
+export function isSpringWord(name: string): boolean {
+  return PERMISSION_CONSTANTS.has(name) || BARE_TESTS.has(name);
+}
+
+/** What a place in a rule takes. */
+type Use = 'condition' | 'value' | 'other';
+
+function readsCaller(node: Node): boolean {
+  if ('object' in node) return readsCaller(node.object);
+  return node.kind === 'name'
+    ? ['principal', 'authentication'].includes(node.name)
+    : node.kind === 'variable' && node.name === 'root';
+}
+
+/**
+ * `admin != null` and `admin == principal.id` ask about a property. A constant in place of a missing one would
+ * grant, so there the word never stands for the constant.
+ */
+function useOf(child: Node, parent: Node, use: Use): Use {
+  switch (parent.kind) {
+    case 'not':
+    case 'and':
+    case 'or':
+      return 'condition';
+    case 'selection':
+      return child === parent.test ? 'condition' : 'other';
+    case 'conditional':
+      return child === parent.test ? 'condition' : use;
+    case 'function':
+    case 'list':
+      return 'value';
+    case 'method':
+      return child === parent.object ? 'other' : 'value';
+    case 'compare': {
+      const other = child === parent.left ? parent.right : parent.left;
+      return ['==', '!='].includes(parent.operator) && !isNullLiteral(other) && !readsCaller(other)
+        ? 'value'
+        : 'other';
+    }
+    default:
+      return 'other';
+  }
+}
+
+/** Marks the bare names that stand where Spring's word of that name makes sense. */
+export function withWordsMarked(node: Node, use: Use = 'condition'): Node {
+  if (node.kind !== 'name')
+    return mapChildren(node, (child) => withWordsMarked(child, useOf(child, node, use)));
+  const fits =
+    use === 'value' ? PERMISSION_CONSTANTS.has(node.name) : use === 'condition' && BARE_TESTS.has(node.name);
+  return fits ? { ...node, mayBeWord: true } : node;
+}

@@ -1,0 +1,13 @@
+import { isForLackOfScope } from '../method-security/run-steps.js';
+
+/** What Express's response and Fastify's reply have in common. */
+interface Response {
+  readonly headersSent?: boolean;
+  header?(name: string, value: string): unknown;
+}
+
+/** RFC 6750, section 3.1: this tells a client to ask for a token with more scopes. */
+export function challengeForScope(refusal: Error, response: unknown): void {
+  if (isForLackOfScope(refusal) && (response as Response).headersSent !== true)
+    (response as Response).header?.('WWW-Authenticate', 'Bearer error="insufficient_scope"');
+}

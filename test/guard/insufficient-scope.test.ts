@@ -1,0 +1,51 @@
+import { Controller, Get, Param } from '@nestjs/common';
+import { PostAuthorize, PreAuthorize, Secured } from 'nestjs-ownership';
+import { as, startApplication } from '../support/application.js';
+import { loadFastifyAdapter } from '../support/fastify.js';
+
+@Controller()
+class NotesController {
+  @Get('scope') @PreAuthorize("hasScope('notes:read')") scope() {}
+  @Get('authority') @Secured('SCOPE_notes:read') authority() {}
+  @Get('either') @PreAuthorize("hasRole('ADMIN') or hasAuthority('SCOPE_notes:read')") either() {}
+  @Get('after') @PostAuthorize("hasScope('notes:read')") after() {}
+  @Get('own/:id') @PreAuthorize("hasScope('notes:read') and #id == principal.id") own(
+    @Param('id') id: string,
+  ) {
+    return id;
+  }
+  @Get('role') @PreAuthorize("hasRole('ADMIN')") role() {}
+  @Get('both') @PreAuthorize("hasRole('ADMIN') and hasScope('notes:read')") both() {}
+  @Get('without') @PreAuthorize("!hasScope('profile') and !hasScope('other')") without() {}
+}
+
+describe.each(['Express', 'Fastify'])('a 403 on %s', (platform) => {
+  let started;
+  beforeAll(async () => {
+    const adapter = platform === 'Fastify' ? new (await loadFastifyAdapter())() : undefined;
+    started = await startApplication({ controllers: [NotesController], adapter });
+  });
+  afterAll(() => started.close());
+  const answer = async (path, scope) => {
+    const { status, headers } = await started.http.get(path).set(as('bob', { scope }));
+    return [status, headers['www-authenticate']];
+  };
+
+  it.each(['/scope', '/authority', '/either', '/after', '/own/bob'])(
+    'asks for more scope on %s',
+    async (path) => {
+      expect(await answer(path, 'profile')).toEqual([403, 'Bearer error="insufficient_scope"']);
+      expect(await answer(path, 'notes:read')).toEqual([200, undefined]);
+    },
+  );
+
+  it.each([
+    ['/role', 'profile'],
+    ['/both', 'profile'],
+    ['/both', 'notes:read'],
+    ['/own/alice', 'notes:read'],
+    ['/without', 'profile'],
+  ])('does not, where more scope would not help: %s with %s', async (path, scope) => {
+    expect(await answer(path, scope)).toEqual([403, undefined]);
+  });
+});
