@@ -5,7 +5,6 @@ export type {
   OwnershipOptionsFactory,
   PermissionEvaluator,
   Pointcut,
-  ScopeMode,
 } from './module/ownership-options.js';
 export type {
   ClaimsOrUser,
@@ -52,13 +51,14 @@ export {
 export type { RuleContext, RuleRequest } from './support/rule-context.js';
 
 // Lists and writes
+export type { ScopeMode } from './scope/data-source-scope.js';
 export { RunAsSystem, Scoped } from './method-security/scoped.decorator.js';
 export {
   getScopedRepositoryToken,
   InjectScopedRepository,
-} from './repository/inject-scoped-repository.decorator.js';
-export { ScopedRepository } from './repository/scoped-repository.js';
-export { OwnedResource, type Visibility } from './repository/owned-resource.js';
+} from './scope/entry/inject-scoped-repository.decorator.js';
+export { ScopedRepository } from './scope/entry/scoped-repository.js';
+export { OwnedResource, type Visibility } from './resource-controller/owned-resource.js';
 export { OwnedResourceController } from './resource-controller/owned-resource.controller.js';
 export type {
   OwnedResourceOptions,

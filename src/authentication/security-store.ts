@@ -17,6 +17,8 @@ export interface ServedHandler {
   readonly name: string;
   /** A response cache whose key lacks the caller stands in front of it. */
   readonly isCachedForAll: boolean;
+  /** What its scoped calls have been seen to reach: only entities with no policy, or a protected one too. */
+  reached?: 'open' | 'protected';
 }
 
 /** What travels with one request, message or `runAs` block. */

@@ -1,10 +1,10 @@
-import { type CallHandler, type ExecutionContext, Logger, type NestInterceptor } from '@nestjs/common';
-import { catchError, map, type Observable, tap, throwError } from 'rxjs';
+import { type CallHandler, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
+import { catchError, map, type Observable, throwError } from 'rxjs';
 import { securityStorage } from '../authentication/security-store.js';
 import { subscribedIn } from '../authentication/subscriber-context.js';
-import type { Handover } from '../method-security/method-plan.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { CallStore, Gate } from './gate.js';
+import { HandlerWarnings } from './handler-warnings.js';
 import { type Invocation, invocationOf } from './invocation.js';
 import type { Route } from './route.js';
 import { checkedObservable, checkedSubscription } from './transports/checked-streams.js';
@@ -16,23 +16,9 @@ import { checkedObservable, checkedSubscription } from './transports/checked-str
 export class EntryInterceptor implements NestInterceptor {
   private readonly entered = new WeakSet<CallStore>();
 
-  private readonly reported = new WeakSet<Route>();
+  private readonly warnings = new HandlerWarnings();
 
   constructor(private readonly gate: Gate) {}
-
-  /** Start-up knows only Nest's own cache. Any other shows itself by answering before the wrapper has run. */
-  private watched(route: Route, store: CallStore, results: Observable<unknown>): Observable<unknown> {
-    if (route.lateRule === undefined || this.reported.has(route)) return results;
-    return results.pipe(
-      tap(() => {
-        if ((store.handover as Handover).used || this.reported.has(route)) return;
-        this.reported.add(route);
-        new Logger('Ownership').warn(
-          `${route.plan.name}: an interceptor answered before @${route.lateRule} was asked. If it is a cache, its key must hold the caller.`,
-        );
-      }),
-    );
-  }
 
   intercept(context: ExecutionContext, next: CallHandler): MaybePromise<Observable<unknown>> {
     const { gate } = this;
@@ -45,9 +31,9 @@ export class EntryInterceptor implements NestInterceptor {
         this.entered.add(store);
       }
       const handled = subscribedIn(store, () => keepAuthenticated(gate, invocation, route, store, next));
-      return this.watched(route, store, handled).pipe(
-        catchError((error: unknown) => throwError(() => gate.translate(invocation, error))),
-      );
+      return this.warnings
+        .watch(route, store, handled)
+        .pipe(catchError((error: unknown) => throwError(() => gate.translate(invocation, error))));
     });
   }
 }

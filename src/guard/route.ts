@@ -13,6 +13,8 @@ export interface Route {
   readonly served: ServedHandler;
   readonly needsCaller: boolean;
   readonly isDenied: boolean;
+  /** `@Scoped()` is all that says who may do what here. */
+  readonly isOnlyScoped: boolean;
   readonly lateRule: string | undefined;
   readonly earlySteps: readonly { run: NonNullable<BeforeStep['runEarly']> }[];
 }
@@ -40,6 +42,8 @@ export function describeRoute(settings: RouteSettings, { prototype, method }: In
     },
     needsCaller: needsCaller(handler, plan.effective),
     isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
+    isOnlyScoped:
+      plan.effective.mode === 'Scoped' && isUnannotated(handler, { ...plan.effective, mode: undefined }),
     lateRule: lateRuleOf(plan),
     earlySteps: steps.flatMap(({ runEarly }) => (runEarly ? [{ run: runEarly }] : [])),
   };

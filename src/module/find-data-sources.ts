@@ -3,7 +3,7 @@ import type { DataSource } from 'typeorm';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
 
 // TypeORM's own mark, which holds also where an application has two copies of the package.
-function isDataSource(value: object | undefined): value is DataSource {
+export function isDataSource(value: unknown): value is DataSource {
   const mark: unknown = value && Object.getOwnPropertyDescriptor(value, '@instanceof')?.value;
   return mark === Symbol.for('DataSource');
 }

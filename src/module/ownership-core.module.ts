@@ -7,16 +7,21 @@ import {
   ModuleRef,
   ModulesContainer,
 } from '@nestjs/core';
+import { DataSource } from 'typeorm';
 import { SecurityContext } from '../authentication/security-context.js';
 import { GATE, OwnershipGuard } from '../guard/ownership.guard.js';
 import { isolateContexts } from '../guard/transports/isolate-contexts.js';
 import { openHttpRoutes } from '../guard/transports/open-http-routes.js';
 import { Authorizer } from '../policy/authorizer.js';
 import { Policies } from '../policy/policies.js';
+import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
+import { isDataSource } from './find-data-sources.js';
 import { OWNERSHIP_OPTIONS } from './ownership-options.js';
 import { OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
 import { checkAtStartup } from './startup-check.js';
 import { Wiring } from './wiring.js';
+
+const DEFAULT_SCOPE = Symbol('the scope of the default data source');
 
 const NO_GUARD: CanActivate = { canActivate: () => true };
 
@@ -43,6 +48,14 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
       useFactory: ({ realm }: OwnershipRuntime) => new SecurityContext(realm),
     },
     { provide: Policies, inject: [RUNTIME], useFactory: ({ policies }: OwnershipRuntime) => policies },
+    { provide: DataSourceScopes, inject: [RUNTIME], useFactory: ({ scopes }: OwnershipRuntime) => scopes },
+    {
+      // Attached as soon as it exists, since other providers may take a query runner from it while they are made.
+      provide: DEFAULT_SCOPE,
+      inject: [RUNTIME, { token: DataSource, optional: true }],
+      useFactory: ({ scopes }: OwnershipRuntime, dataSource: unknown) =>
+        isDataSource(dataSource) && Boolean(scopes.attach(dataSource)),
+    },
     { provide: GATE, inject: [RUNTIME], useFactory: ({ gate }: OwnershipRuntime) => gate },
     {
       provide: APP_GUARD,
@@ -53,7 +66,7 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
     Authorizer,
     OwnershipGuard,
   ],
-  exports: [RUNTIME, Policies, GATE, SecurityContext, Authorizer, OwnershipGuard],
+  exports: [RUNTIME, Policies, DataSourceScopes, GATE, SecurityContext, Authorizer, OwnershipGuard],
 })
 export class OwnershipCoreModule implements NestModule, OnModuleInit {
   constructor(
@@ -67,6 +80,7 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit {
   configure(): void {
     const { options, config, authenticator, gate } = this.runtime;
     openHttpRoutes(this.http.httpAdapter, gate);
+    this.runtime.scopes.all();
     this.wiring.coverInstances();
     isolateContexts(this.runtime.modules);
     const guards = config.getGlobalGuards();

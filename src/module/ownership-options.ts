@@ -4,6 +4,7 @@ import type { DecisionListener } from '../authentication/realm.js';
 import type { ExpressionOptions } from '../expression/environment.js';
 import type { UnannotatedMode } from '../guard/handler-status.js';
 import type { RuleFunction } from '../method-security/rules.decorator.js';
+import type { ScopeMode } from '../scope/data-source-scope.js';
 import type { Authentication } from '../support/caller.js';
 
 /** Answers `hasPermission` in rules. Only `true` grants, and it is never asked about an anonymous caller. */
@@ -26,9 +27,6 @@ export interface Pointcut {
   match(type: Type<unknown>, methodName: string): boolean;
   readonly preAuthorize: string | RuleFunction;
 }
-
-/** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
-export type ScopeMode = 'declared' | 'report' | 'always';
 
 export interface OwnershipOptions extends AuthenticationOptions {
   /** Such as `['ADMIN > MANAGER > USER']`, or one string of lines. */

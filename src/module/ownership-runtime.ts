@@ -14,6 +14,7 @@ import { MethodSecurity } from '../method-security/method-security.js';
 import { DataSources } from '../policy/data-sources.js';
 import { EntityPermissions } from '../policy/entity-permissions.js';
 import { Policies } from '../policy/policies.js';
+import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
 import { Problems } from '../support/config-error.js';
 import { ClassCoverage } from './class-coverage.js';
 import { EvaluatorPermissions } from './evaluator-permissions.js';
@@ -34,6 +35,7 @@ export class OwnershipRuntime {
   readonly handlers: HandlerDirectory;
   readonly coverage: ClassCoverage;
   readonly policies: Policies;
+  readonly scopes: DataSourceScopes;
   readonly security: MethodSecurity;
   readonly gate: Gate;
   readonly authenticator: Authenticator | undefined;
@@ -70,6 +72,7 @@ export class OwnershipRuntime {
       crossTenantRoles: options.crossTenantRoles?.map(String) ?? [],
       hideExistence: options.hideExistence ?? false,
     });
+    this.scopes = new DataSourceScopes(this.policies, options.scope ?? 'declared');
     this.security = new MethodSecurity({
       realm,
       environment,
@@ -101,6 +104,7 @@ export class OwnershipRuntime {
     if (this.strategiesAreBound) return;
     this.strategiesAreBound = true;
     this.dataSources = findDataSources(this.modules);
+    for (const scope of this.scopes.all()) scope.deriveAgain();
     const instances = (): object[] =>
       [...membersOf(this.modules)].flatMap(({ node }) => instanceOf(node) ?? []);
     this.authenticator?.bindStrategies(instances, this.problems);

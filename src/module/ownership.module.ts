@@ -7,7 +7,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import type { EntitySchema, ObjectLiteral } from 'typeorm';
-import { scopedRepositoryProviders } from '../repository/scoped-repository.providers.js';
+import { scopedRepositoryProviders } from '../scope/entry/scoped-repository.providers.js';
 import { configError } from '../support/config-error.js';
 import { OwnershipCoreModule } from './ownership-core.module.js';
 import {

@@ -1,6 +1,5 @@
 import { Logger } from '@nestjs/common';
 import { dependenciesOf, instanceOf, membersOf } from '../guard/application-classes.js';
-import { isUnannotated } from '../guard/handler-status.js';
 import { checkOf, describeCheck } from '../guard/resolved-check.js';
 import { chainOf, classOf, memberName, methodOf } from '../method-security/class-members.js';
 import {
@@ -11,11 +10,11 @@ import {
   ofKind,
 } from '../method-security/declarations.js';
 import type { MethodPlan } from '../method-security/method-plan.js';
-import { checkScopedRepository } from '../repository/scoped-repository.providers.js';
-import { ScopedRepository } from '../repository/scoped-repository.js';
+import { openNeighbours, ungovernedPlaces, unscopedVirtualColumns } from '../scope/entry/scope-warnings.js';
+import { checkScopedRepository } from '../scope/entry/scoped-repository.providers.js';
+import { ScopedRepository } from '../scope/entry/scoped-repository.js';
 import { checkHandler, type Findings } from './handler-checks.js';
 import { type OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
-import { reachedEntities } from './reached-entities.js';
 import { isCachedForAll } from './response-cache.js';
 
 /** Compiles every rule of the application, so that all mistakes are reported at once. */
@@ -48,8 +47,8 @@ class StartupCheck implements Findings {
       if (typeof target === 'function') this.plansOf(target.prototype as object);
     for (const { node, prototype } of coverage.classes()) this.checkArrows(prototype, instanceOf(node));
     this.checkHandlers();
-    this.checkIdleScopes();
     this.checkRepositories();
+    this.checkScopes();
     for (const index of coverage.idlePointcuts())
       this.warning(`pointcuts[${index}]`, 'It matches no method.');
 
@@ -140,27 +139,6 @@ class StartupCheck implements Findings {
     }
   }
 
-  /** `@Scoped()` counts as an annotation, but restricts nothing where no entity has a policy. */
-  private checkIdleScopes(): void {
-    const { coverage, handlers, security, policies, problems } = this.runtime;
-    for (const { node, prototype } of coverage.classes()) {
-      const onlyScoped = [...handlers.of(prototype).values()].filter((handler) => {
-        const { effective } = security.placeOf(prototype, handler.key);
-        return effective.mode === 'Scoped' && isUnannotated(handler, { ...effective, mode: undefined });
-      });
-      const entities = (onlyScoped.length > 0 && reachedEntities(node)) || [];
-      if (entities.length === 0 || entities.some((it) => problems.attempt(() => policies.find(it)))) continue;
-      const names = entities.map(({ name }) => name).join(', ');
-      for (const { name } of onlyScoped) {
-        this.warning(
-          name,
-          `@Scoped() is its only rule, and it reaches only entities with no policy (${names}), so any caller ` +
-            'gets every row. Add @Owned to the entity, or a rule to the handler.',
-        );
-      }
-    }
-  }
-
   private checkHandlers(): void {
     const handlers = this.runtime.handlers.all();
     for (const handler of handlers) {
@@ -173,6 +151,25 @@ class StartupCheck implements Findings {
         `'${glob}' matches no route. Write the path as declared, with no global prefix or version.`,
       );
     }
+  }
+
+  /** Warns only an application that uses a scope, since to any other these say nothing. */
+  private checkScopes(): void {
+    const { scopes, options, coverage, security, modules, problems } = this.runtime;
+    const hasScopedMethod = ({ prototype }: { prototype: object }): boolean =>
+      coverage
+        .candidatesOf(prototype)
+        .some((key) => security.placeOf(prototype, key).effective.mode === 'Scoped');
+    const scopesPlainCalls =
+      (options.scope ?? 'declared') !== 'declared' || coverage.classes().some(hasScopedMethod);
+    const hasRepository = [...membersOf(modules)].some(
+      ({ node }) => node.instance instanceof ScopedRepository,
+    );
+    if (!scopesPlainCalls && !hasRepository) return;
+    const checks = [ungovernedPlaces, ...(scopesPlainCalls ? [openNeighbours, unscopedVirtualColumns] : [])];
+    for (const scope of scopes.all())
+      for (const check of checks)
+        for (const warning of problems.attempt(() => check(scope)) ?? []) this.warning(...warning);
   }
 
   private checkRepositories(): void {

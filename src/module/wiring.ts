@@ -28,6 +28,7 @@ export class Wiring {
   private isFinished = false;
   // Held here, because the registry of applications holds it weakly.
   private readonly claim = (): void => {
+    this.runtime.scopes.all();
     this.wrapClasses();
     this.claimProviders();
   };

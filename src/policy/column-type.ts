@@ -68,7 +68,26 @@ const KINDS: readonly (readonly [ColumnKind, RegExp])[] = [
   ['binary', /^(bytea|(var)?binary|blob)$/],
 ];
 
+/** `@ViewColumn()` takes no type. */
+export function isUntyped(column: ColumnMetadata): boolean {
+  return column.entityMetadata.tableType === 'view' && !(column.type as unknown);
+}
+
+const KINDS_OF_PROPERTIES: Readonly<Record<string, ColumnKind | undefined>> = {
+  Number: 'decimal',
+  Boolean: 'boolean',
+  Date: 'timestamp',
+};
+
+function kindOfProperty({ target, propertyName }: ColumnMetadata): ColumnKind {
+  if (typeof target !== 'function') return 'text';
+  const type = Reflect.getMetadata('design:type', target.prototype as object, propertyName) as
+    { name?: string } | undefined;
+  return KINDS_OF_PROPERTIES[type?.name ?? ''] ?? 'text';
+}
+
 function kindOf(column: ColumnMetadata, name: string): ColumnKind {
+  if (isUntyped(column)) return kindOfProperty(column);
   if (column.isArray || column.type === 'simple-array' || column.type === 'simple-json') return 'other';
   if (column.type === Boolean || column.type === 'boolean' || column.type === 'bool') return 'boolean';
   if (column.type === 'enum' || column.type === 'simple-enum') return column.enum ? 'enum' : 'other';

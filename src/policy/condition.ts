@@ -4,22 +4,21 @@ export interface SqlTarget {
   readonly qualifier: string;
   /** Registers a bound value and gives its placeholder. Called once for each occurrence, in text order. */
   parameter(value: unknown): string;
-  /** Inside UPDATE or DELETE, where MySQL refuses a subquery on the table that is being changed. */
-  readonly forWrite?: boolean;
+  /** The table that an UPDATE or DELETE changes, on which MySQL refuses a subquery. */
+  readonly changedTable?: string;
+  /** The row was asked for `withDeleted`, so a soft-deleted parent still leads to its owner. */
+  readonly withDeleted?: boolean;
   readonly unseen?: Unseen;
 }
 
-/** Rows of one table that subqueries must take as not there. */
-export interface Unseen {
-  readonly tablePath: string;
-  /** True for those rows, under this alias. */
-  test(alias: string): string;
-}
+/** A test for the rows of a table that subqueries must take as not there, if it has any. */
+export type Unseen = (tablePath: string, alias: string) => string | undefined;
 
 export interface SqlWriter {
   readonly qualifier: string;
   readonly parameter: (value: unknown) => string;
-  readonly forWrite: boolean;
+  readonly changedTable: string | undefined;
+  readonly withDeleted: boolean;
   readonly unseen: Unseen | undefined;
   aliases: number;
   /** The innermost subquery that is being written. */
@@ -142,7 +141,8 @@ function writeSubquery(
   writer.subquery = outer;
   let more = [...subquery.outerKeys].map((key) => ` AND LENGTH(${key}) >= 0`).join('');
   for (const { tablePath, alias } of sources) {
-    if (writer.unseen?.tablePath === tablePath) more += ` AND NOT (${writer.unseen.test(alias)})`;
+    const isUnseen = writer.unseen?.(tablePath, alias);
+    if (isUnseen !== undefined) more += ` AND NOT (${isUnseen})`;
   }
   const tests = more === '' ? condition : `(${condition})${more}`;
   return `(SELECT ${selection} FROM ${tables.join(', ')} WHERE ${tests})`;
@@ -208,7 +208,8 @@ export function writeCondition(condition: Condition, target: SqlTarget): string 
   const writer: SqlWriter = {
     qualifier: target.qualifier,
     parameter: (value) => target.parameter(value),
-    forWrite: target.forWrite === true,
+    changedTable: target.changedTable,
+    withDeleted: target.withDeleted === true,
     unseen: target.unseen,
     aliases: 0,
     subquery: undefined,

@@ -5,7 +5,6 @@ import { configError, type Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { suggestion } from '../support/nearest-name.js';
 import type { ClassPolicy } from './class-policy.js';
-import type { RelationMetadata } from './column-type.js';
 import { type SqlTarget, writeCondition } from './condition.js';
 import { STANDARD_ACTIONS } from './declaration.js';
 import type { HierarchyPolicy } from './hierarchy-policy.js';
@@ -64,9 +63,9 @@ export class EntityPolicy {
     return this.hierarchy.sqlProblem(this.known(action));
   }
 
-  /** The chains of relations that the action's rule reads, beside those of `isOwner()` and the tenant. */
-  chainsReadBy(action: string): RelationMetadata[][] {
-    return this.hierarchy.branches.flatMap(({ policy }) => policy.rule(this.known(action)).shape.chains());
+  /** The policy of each class in the entity's table. */
+  get classPolicies(): ClassPolicy[] {
+    return this.hierarchy.branches.map(({ policy }) => policy);
   }
 
   /** Evaluates all that does not depend on the row. */

@@ -63,12 +63,19 @@ export function idFor(path: PolicyPath, raw: unknown): ValidId | undefined {
 }
 
 /** Holds where the path, from its relation number `start` on, leads to this id. */
-export function pathCondition(path: PolicyPath, table: Table, id: ValidId | undefined, start = 0): Condition {
+export function pathCondition(
+  path: Pick<PolicyPath, 'relations' | 'column'>,
+  table: Table,
+  id: ValidId | undefined,
+  start = 0,
+): Condition {
   if (id === undefined) return false;
   const relation = path.relations[start];
-  return relation
-    ? follow(relation, table, (related) => pathCondition(path, related, id, start + 1))
-    : holdsOneOf(table, path.column, [id.value]);
+  if (relation === undefined) return holdsOneOf(table, path.column, [id.value]);
+  // The row whose key ends the path is the owner or the tenant itself, and so is no parent.
+  const isEnd = start === path.relations.length - 1 && path.column.isPrimary;
+  const from: Table = isEnd ? (column) => table(column) : table;
+  return follow(relation, from, (related) => pathCondition(path, related, id, start + 1));
 }
 
 /** Every value at the end of the path, on an object whose relations are loaded. */

@@ -51,7 +51,7 @@ export function keyColumnsOf(metadata: EntityMetadata, by: readonly string[] | u
 }
 
 /** SQLite limits how deep an expression is, and a plain chain of 1,000 ORs is 1,000 deep. */
-function anyOf(tests: readonly string[]): string {
+export function anyOf(tests: readonly string[]): string {
   if (tests.length <= 16) return `(${tests.join(' OR ')})`;
   const middle = tests.length >> 1;
   return `(${anyOf(tests.slice(0, middle))} OR ${anyOf(tests.slice(middle))})`;

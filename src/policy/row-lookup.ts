@@ -11,6 +11,7 @@ import type { KeyPart, LookupOptions, RowLookup, RowOutcome, ValidId } from './r
 import { RowNeededError } from './row-needed.error.js';
 import { requestedShape, RowShape } from './row-shape.js';
 import { type FoundRow, RowStatement, type View } from './row-statement.js';
+import { noteScopedLists } from './scoped-lists.js';
 import { rootTable } from './tables.js';
 
 export type PolicyFinder = (metadata: EntityMetadata) => HierarchyPolicy | undefined;
@@ -85,6 +86,7 @@ export class StatementLookup implements RowLookup {
   }
 
   private granted(row: object | undefined): RowOutcome {
+    if (this.handlerView && row) noteScopedLists(this.policy.metadata, [row]);
     return this.handlerView && row === undefined ? MISSING : { verdict: 'granted', row };
   }
 
@@ -111,10 +113,9 @@ export class StatementLookup implements RowLookup {
       const policy = branches[covered.indexOf(true)]?.policy;
       if (!isInTenant) return { verdict: 'denied', reason: OUTSIDE_TENANT };
       if (judged === undefined || policy === undefined) return MISSING;
-      const verdict = await policy.rule(action).judge(access, judged, isOwner);
-      return verdict === true
-        ? { verdict: 'granted', row: handlerRow }
-        : { verdict: 'denied', reason: verdict };
+      const verdict = await policy.rule(action).judge(access, judged, isOwner, this.options.withDeleted);
+      if (verdict !== true) return { verdict: 'denied', reason: verdict };
+      return handlerRow ? this.granted(handlerRow) : { verdict: 'granted', row: undefined };
     };
     // A row that is asked for twice is judged once, or rules that call hasPermission could multiply the work.
     const judgements = new Map([...new Set(found)].map((row) => [row, judge(row)]));

@@ -42,6 +42,16 @@ export class RowShape {
     );
   }
 
+  /** The relations that lead from here to a part of this shape. */
+  chainTo(part: RowShape): RelationMetadata[] | undefined {
+    if (part === this) return [];
+    for (const [relation, shape] of this.relations) {
+      const rest = shape.chainTo(part);
+      if (rest) return [relation, ...rest];
+    }
+    return undefined;
+  }
+
   get joinsToMany(): boolean {
     return [...this.relations].some(([relation, shape]) => isToMany(relation) || shape.joinsToMany);
   }

@@ -6,6 +6,7 @@ import type {
   QueryRunner,
   SelectQueryBuilder,
 } from 'typeorm';
+import { asTrusted } from '../authentication/security-store.js';
 import type { ColumnMetadata } from './column-type.js';
 import { and, type Condition, writeCondition } from './condition.js';
 import { dataSourceOf } from './data-sources.js';
@@ -14,7 +15,7 @@ import { hydrate, type RawRow } from './hydrate.js';
 import { pathOf, putValue } from './members.js';
 import { type Key, RowKey } from './row-key.js';
 import type { RowShape } from './row-shape.js';
-import { isInstance, isLive, rootTable } from './tables.js';
+import { isInstance, isLive, isParentThere, rootTable } from './tables.js';
 
 const ROOT = 'own';
 const KEYS_PER_STATEMENT = 1000;
@@ -72,7 +73,7 @@ export class RowStatement {
     private readonly metadata: EntityMetadata,
     key: { readonly columns: readonly ColumnMetadata[]; readonly names?: readonly string[] },
     private readonly views: readonly View[],
-    withDeleted = false,
+    private readonly withDeleted = false,
   ) {
     const table = rootTable();
     this.dataSource = dataSourceOf(metadata);
@@ -85,7 +86,12 @@ export class RowStatement {
   }
 
   /** One entry for each key: `undefined` where there is no such row. */
-  async read(request: RowRequest): Promise<(FoundRow | undefined)[]> {
+  read(request: RowRequest): Promise<(FoundRow | undefined)[]> {
+    // The statement carries its own conditions, and a rule has to see the rows that it refuses.
+    return asTrusted(() => this.readUnscoped(request));
+  }
+
+  private async readUnscoped(request: RowRequest): Promise<(FoundRow | undefined)[]> {
     const { keys } = request;
     if (keys.length === 0) return [];
     // With replication, a replica may still show an owner who has been replaced.
@@ -127,7 +133,8 @@ export class RowStatement {
     const values: unknown[] = [];
     const { driver } = this.dataSource;
     const parameter = (value: unknown): string => driver.createParameter('', values.push(value) - 1);
-    const target = { qualifier: this.qualifier, parameter };
+    const { withDeleted } = this;
+    const target = { qualifier: this.qualifier, parameter, withDeleted };
     let sql = keys.length === 1 ? 'SELECT 1 AS k0' : `SELECT ${this.key.selection}`;
     flags.forEach((flag, index) => {
       if (typeof flag !== 'boolean')
@@ -137,7 +144,7 @@ export class RowStatement {
     this.joins.forEach((join, index) => {
       const condition = and(join.isLive, scopes?.[index] ?? true);
       sql +=
-        writeCondition(condition, { qualifier: join.qualifier, parameter }) + (this.pieces[index + 1] ?? '');
+        writeCondition(condition, { ...target, qualifier: join.qualifier }) + (this.pieces[index + 1] ?? '');
     });
     sql += ` WHERE ${this.key.match(keys, parameter)}`;
     const rest = and(this.isVisible, filter);
@@ -181,24 +188,26 @@ export class RowStatement {
   }
 
   private newBuilder(): Builder {
+    const builder = asTrusted(() => this.dataSource.createQueryBuilder());
     // Soft-deleted rows are left out by conditions of our own.
-    return this.dataSource.createQueryBuilder().select(ROOT).from(this.metadata.target, ROOT).withDeleted();
+    return builder.select(ROOT).from(this.metadata.target, ROOT).withDeleted();
   }
 
   private addJoins(builder: Builder, view: View, viewIndex: number, joins: Join[]): Builder {
     let count = 0;
-    const addAll = (shape: RowShape, parent: string): void => {
+    const addAll = (shape: RowShape, parent: string, isRowOrParent: boolean): void => {
       for (const [relation, related] of shape.relations) {
         const alias = `v${viewIndex}j${count++}`;
         const { metadata } = related;
         builder.leftJoinAndSelect(`${parent}.${relation.propertyPath}`, alias, `<<join ${joins.length}>>`);
         for (const column of related.hiddenColumns) builder.addSelect(`${alias}.${column.propertyPath}`);
-        const live = view.withDeleted || isLive(rootTable(), metadata);
+        const isParent = isRowOrParent && relation.isWithJoinColumn;
+        const live = view.withDeleted || (isParent ? isParentThere : isLive)(rootTable(), metadata);
         joins.push({ view, metadata, qualifier: escapeName(metadata, alias), isLive: live });
-        addAll(related, alias);
+        addAll(related, alias, isParent);
       }
     };
-    addAll(view.shape, ROOT);
+    addAll(view.shape, ROOT, true);
     return builder;
   }
 

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { type ColumnMetadata, columnTypeOf, type RelationMetadata } from './column-type.js';
+import { type ColumnMetadata, columnTypeOf, isUntyped, type RelationMetadata } from './column-type.js';
 import {
   and,
   type Condition,
@@ -12,19 +12,33 @@ import {
   whenPresent,
 } from './condition.js';
 import { dataSourceOf } from './data-sources.js';
-import { dialectOf, escapeName, tableName } from './dialect.js';
+import { asExactNumber, asText, dialectOf, escapeName, tableName } from './dialect.js';
 import { exactMatch } from './exact-match.js';
 
 /** A row in a statement. For one column it always gives the same function. */
-export type Table = (column: ColumnMetadata) => Sql;
+export interface Table {
+  (column: ColumnMetadata): Sql;
+  /** Set on the row that is judged, and on the rows that only to-one relations lead to from it. */
+  isRowOrParent?: boolean;
+}
+
+/** Nothing tells the database's type of a `@ViewColumn()`, so it is cast to the type of its property. */
+function withKnownType(column: ColumnMetadata, sql: Sql): Sql {
+  if (!isUntyped(column)) return sql;
+  const { dialect, kind } = columnTypeOf(column);
+  if (kind === 'text') return (writer) => asText(dialect, sql(writer));
+  return kind === 'decimal' ? (writer) => asExactNumber(dialect, sql(writer), 30) : sql;
+}
 
 function tableAt(qualifier: Sql): Table {
   const columns = new Map<string, Sql>();
-  return ({ databaseName, entityMetadata }) => {
+  return (column) => {
+    const { databaseName, entityMetadata } = column;
     let sql = columns.get(databaseName);
     if (sql === undefined) {
       const suffix = `.${escapeName(entityMetadata, databaseName)}`;
-      columns.set(databaseName, (sql = (writer) => qualifier(writer) + suffix));
+      sql = withKnownType(column, (writer) => qualifier(writer) + suffix);
+      columns.set(databaseName, sql);
     }
     return sql;
   };
@@ -32,7 +46,10 @@ function tableAt(qualifier: Sql): Table {
 
 /** The row that a condition is about. */
 export function rootTable(): Table {
-  return tableAt((writer) => writer.qualifier);
+  return Object.assign(
+    tableAt((writer) => writer.qualifier),
+    { isRowOrParent: true },
+  );
 }
 
 export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Condition {
@@ -44,6 +61,13 @@ export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonl
 
 export function isLive(table: Table, { deleteDateColumn }: EntityMetadata): Condition {
   return deleteDateColumn === undefined || isNull(table(deleteDateColumn));
+}
+
+/** Like `isLive`, but a parent is there for a row that was asked for `withDeleted`. */
+export function isParentThere(table: Table, { deleteDateColumn }: EntityMetadata): Condition {
+  if (deleteDateColumn === undefined) return true;
+  const sql = table(deleteDateColumn);
+  return test((writer) => (writer.withDeleted ? '1 = 1' : `${sql(writer)} IS NULL`));
 }
 
 /** The entities that share this one's table and extend it. */
@@ -87,7 +111,8 @@ function tableSql(metadata: EntityMetadata): Sql {
   const name = tableName(metadata);
   if (dataSourceOf(metadata).options.type !== 'mysql') return () => name;
   // MariaDB lifted the restriction. The LIMIT keeps MySQL from merging the copy back into the statement.
-  return ({ forWrite }) => (forWrite ? `(SELECT * FROM ${name} LIMIT 18446744073709551615)` : name);
+  return ({ changedTable }) =>
+    changedTable === metadata.tablePath ? `(SELECT * FROM ${name} LIMIT 18446744073709551615)` : name;
 }
 
 function hasLooseKey(column: ColumnMetadata): boolean {
@@ -133,16 +158,18 @@ function hopsOf(relation: RelationMetadata): readonly [Hop, Hop?] {
   return hops;
 }
 
-function cross(hop: Hop, from: Table, inner: (table: Table) => Condition): Condition {
+function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isParent = false): Condition {
   const source: Source = { table: hop.table, tablePath: hop.metadata.tablePath, alias: '' };
   const joined = tableAt(() => source.alias);
   let needsJoin = !hop.canSkip;
-  const condition = inner((column) => {
+  const related: Table = (column) => {
     const pair = hop.canSkip && hop.pairs.find(([, far]) => far.databaseName === column.databaseName);
     if (pair) return from(pair[0]);
     needsJoin = true;
     return joined(column);
-  });
+  };
+  related.isRowOrParent = isParent;
+  const condition = inner(related);
   if (condition === false) return false;
   if (!needsJoin)
     return hop.pairs.reduce<Condition>((rest, [near]) => whenPresent(from(near), rest), condition);
@@ -151,7 +178,8 @@ function cross(hop: Hop, from: Table, inner: (table: Table) => Condition): Condi
     return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`, [nearSql]);
   });
   const isOwnClass = !hop.checksClass || isInstance(joined, hop.metadata);
-  return { kind: 'exists', source, where: and(link, isLive(joined, hop.metadata), isOwnClass, condition) };
+  const isThere = (isParent ? isParentThere : isLive)(joined, hop.metadata);
+  return { kind: 'exists', source, where: and(link, isThere, isOwnClass, condition) };
 }
 
 /** Holds where the relation leads to a row that is not soft-deleted, and for which `inner` holds. */
@@ -161,7 +189,8 @@ export function follow(
   inner: (table: Table) => Condition,
 ): Condition {
   const [first, second] = hopsOf(relation);
-  return cross(first, from, second ? (junction) => cross(second, junction, inner) : inner);
+  if (second) return cross(first, from, (junction) => cross(second, junction, inner));
+  return cross(first, from, inner, from.isRowOrParent === true && relation.isWithJoinColumn);
 }
 
 /** Holds where a to-one relation is null, or leads to a soft-deleted row. */

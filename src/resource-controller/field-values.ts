@@ -8,6 +8,7 @@ const MOST_TEXT_BYTES = 65_535;
 /** What a varchar with no length is on MariaDB. */
 const DEFAULT_LENGTH = 255;
 const LARGEST_FLOAT = 3.4e38;
+const TIME_OF_DAY = /^(([01]?\d|2[0-3]):[0-5]?\d(:[0-5]?\d(\.\d+)?)?|24:00(:00)?)$/;
 
 function textProblem(column: ColumnMetadata, { name }: ColumnType, value: unknown): string | undefined {
   if (typeof value !== 'string' || !isStorableText(value)) return 'must be text';
@@ -16,6 +17,22 @@ function textProblem(column: ColumnMetadata, { name }: ColumnType, value: unknow
   const length = Number(column.length) || (name.includes('char') ? DEFAULT_LENGTH : Infinity);
   // Databases count code points.
   return Array.from(value).length > length ? `must be at most ${length} characters long` : undefined;
+}
+
+function timeProblem({ dialect }: ColumnType, value: unknown): string | undefined {
+  // SQLite stores any text. The servers refuse what is no time, and each knows more forms than this one.
+  const isTime = typeof value === 'string' && (dialect !== 'sqlite' || TIME_OF_DAY.test(value));
+  return isTime ? undefined : 'must be a time such as 12:30:00';
+}
+
+/** The database rounds to the scale first, so 999.995 does not fit a `decimal(5,2)`. */
+function fitsDecimal({ precision, scale = 0 }: ColumnMetadata, text: string): boolean {
+  if (!precision) return true;
+  const [whole = '', fraction = ''] = text.replace('-', '').split('.');
+  // These are the digits that are kept, and the one after them that decides the rounding.
+  const length = Math.max(whole.length + scale + 1, 0);
+  const digits = BigInt((whole + fraction).padEnd(length, '0').slice(0, length));
+  return (digits + 5n) / 10n < 10n ** BigInt(precision);
 }
 
 function scalarProblem(column: ColumnMetadata, type: ColumnType, value: unknown): string | undefined {
@@ -31,11 +48,8 @@ function scalarProblem(column: ColumnMetadata, type: ColumnType, value: unknown)
     return Math.abs(value as number) <= LARGEST_FLOAT ? undefined : 'is out of range';
   const parsed = parseStored(type, value);
   if (parsed.kind === 'malformed') return `must be ${parsed.expected}`;
-  const wholeDigits =
-    type.kind === 'decimal' && column.precision ? column.precision - (column.scale ?? 0) : Infinity;
-  return parsed.kind === 'impossible' || Math.abs(Number(value)) >= 10 ** wholeDigits
-    ? 'is out of range'
-    : undefined;
+  const fits = parsed.kind === 'valid' && (type.kind !== 'decimal' || fitsDecimal(column, parsed.text));
+  return fits ? undefined : 'is out of range';
 }
 
 function problemWith(column: ColumnMetadata, value: unknown): string | undefined {
@@ -47,7 +61,8 @@ function problemWith(column: ColumnMetadata, value: unknown): string | undefined
   if (column.isArray || column.type === 'simple-array')
     return Array.isArray(value) ? undefined : 'must be a list';
   // Only the application knows what a transformer or a JSON column takes, and its DTO class can say so.
-  if (type.kind === 'other' || type.transformer !== undefined) return undefined;
+  if (type.transformer !== undefined) return undefined;
+  if (type.kind === 'other') return column.type === 'time' ? timeProblem(type, value) : undefined;
   return type.kind === 'text' ? textProblem(column, type, value) : scalarProblem(column, type, value);
 }
 

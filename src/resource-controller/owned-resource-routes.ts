@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import type { OwnedResource } from '../repository/owned-resource.js';
-import type { ScopedRepository } from '../repository/scoped-repository.js';
+import type { OwnedResource } from './owned-resource.js';
+import type { ScopedRepository } from '../scope/entry/scoped-repository.js';
 
 export interface OwnedResourceOptions<Entity extends OwnedResource> {
   /** The columns that a client may set, beside `visibility` and `description`. */

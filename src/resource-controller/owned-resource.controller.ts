@@ -18,15 +18,16 @@ import { VerifiedEntity } from '../guard/verified-entity.decorator.js';
 import { VerifyOwnership } from '../guard/verify-ownership.decorator.js';
 import { CallerOptional, Public } from '../method-security/public.decorator.js';
 import type { ColumnMetadata } from '../policy/column-type.js';
-import { InjectScopedRepository } from '../repository/inject-scoped-repository.decorator.js';
-import type { OwnedResource } from '../repository/owned-resource.js';
-import type { ScopedRepository } from '../repository/scoped-repository.js';
-import { rethrowAsConflict } from './conflicts.js';
+import { InjectScopedRepository } from '../scope/entry/inject-scoped-repository.decorator.js';
+import type { OwnedResource } from './owned-resource.js';
+import type { ScopedRepository } from '../scope/entry/scoped-repository.js';
+import { rethrowAsClientError } from './database-errors.js';
 import { assertComplete, bodyOf, readFields } from './field-values.js';
 import type { OwnedResourceOptions, OwnedResourceRoutes, ResourcePage } from './owned-resource-routes.js';
 import { DescribesBody, DescribesPaging } from './openapi-parameters.js';
 import { LIMIT, OFFSET, readPage } from './paging.js';
-import { settableColumns } from './settable-columns.js';
+import { readFromPrimary } from './read-from-primary.js';
+import { isInsertable, isUpdatable, settableColumns, updatesAnything } from './settable-columns.js';
 
 /** A DTO class holds with or without a global ValidationPipe. */
 function bodyAs(dto: Type<object> | undefined): ParameterDecorator {
@@ -85,11 +86,11 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     @Post()
     @describesFields(createDto)
     async create(@bodyAs(createDto) body: unknown): Promise<Entity> {
-      const columns = settable(this);
+      const columns = settable(this).filter(isInsertable);
       const row = this.repository.create(readFields(columns, body) as DeepPartial<Entity>);
       await this.beforeCreate(row);
       assertComplete(columns, row);
-      return this.repository.save(row).catch(rethrowAsConflict);
+      return this.repository.save(row).catch(rethrowAsClientError);
     }
 
     @Get()
@@ -115,15 +116,15 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     @describesFields(updateDto)
     @verify()
     async update(@VerifiedEntity(entity) row: Entity, @bodyAs(updateDto) body: unknown): Promise<Entity> {
-      const changes = readFields(settable(this), body) as Partial<Entity>;
+      const changes = readFields(settable(this).filter(isUpdatable), body) as Partial<Entity>;
       await this.beforeUpdate(row, changes);
-      if (Object.keys(changes).length === 0) return row;
+      if (!updatesAnything(this.repository.metadata, changes)) return row;
       // Only what was sent is written, so that a request running beside this one loses nothing.
       const { affected } = await this.repository
         .update(keyOf(row), changes as never)
-        .catch(rethrowAsConflict);
+        .catch(rethrowAsClientError);
       if (affected === 0) throw noSuchRow();
-      return (await this.repository.findOneBy(keyOf(row))) ?? Object.assign(row, changes);
+      return (await readFromPrimary(this.repository, keyOf(row))) ?? Object.assign(row, changes);
     }
 
     @Delete(':id')
@@ -131,7 +132,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     @verify()
     async remove(@VerifiedEntity(entity) row: Entity): Promise<void> {
       const how = this.repository.metadata.deleteDateColumn === undefined ? 'delete' : 'softDelete';
-      const { affected } = await this.repository[how](keyOf(row)).catch(rethrowAsConflict);
+      const { affected } = await this.repository[how](keyOf(row)).catch(rethrowAsClientError);
       if (affected === 0) throw noSuchRow();
     }
 
@@ -140,7 +141,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     @verify('transfer')
     async transfer(@VerifiedEntity(entity) row: Entity, @Body() body: unknown): Promise<Entity> {
       const ownerId = newOwnerIn(body, this.repository.metadata.findColumnsWithPropertyPath('ownerId'));
-      await this.repository.transfer(row.id, ownerId).catch(rethrowAsConflict);
+      await this.repository.transfer(row.id, ownerId).catch(rethrowAsClientError);
       row.ownerId = ownerId;
       return row;
     }

@@ -27,3 +27,17 @@ export function settableColumns(
   problems.throwIfAny();
   return own.filter(({ propertyName }) => [...ALWAYS, ...fields].includes(propertyName));
 }
+
+const isComputed = (column: ColumnMetadata): boolean =>
+  column.isVirtualProperty || column.asExpression !== undefined;
+
+export const isInsertable = (column: ColumnMetadata): boolean => column.isInsert && !isComputed(column);
+
+export const isUpdatable = (column: ColumnMetadata): boolean => column.isUpdate && !isComputed(column);
+
+/** TypeORM leaves out `undefined` and a column with `update: false`, and throws if nothing else is left. */
+export function updatesAnything(metadata: EntityMetadata, changes: object): boolean {
+  return Object.entries(changes).some(
+    ([name, value]) => value !== undefined && metadata.findColumnWithPropertyPath(name)?.isUpdate !== false,
+  );
+}

@@ -45,8 +45,13 @@ class TagsService {
 class TagsController {
   constructor(@Inject(TagsService) readonly service) {}
 
-  @Get() list() {}
-  @Post() @RolesAllowed('ADMIN') add() {}
+  @Get() list() {
+    return this.service.tags.find();
+  }
+
+  @Post() @RolesAllowed('ADMIN') add() {
+    return this.service.tags.count();
+  }
 }
 
 @Controller('reports')
@@ -120,9 +125,10 @@ describe('scoped routes', () => {
     });
   });
 
-  it('are warned of where the scope is the only rule and no entity in reach has a policy', () => {
+  it('are warned of where the scope is the only rule and no entity that they reach has a policy', async () => {
+    for (const path of ['/tags', '/tags']) await started.http.get(path).set(as('alice')).expect(200);
     expect(started.logger.warnings.filter((warning) => warning.includes('its only rule'))).toEqual([
-      expect.stringMatching(/^TagsController\.list: .* no policy \(Tag\)/),
+      expect.stringMatching(/^TagsController\.list: .* no policy/),
     ]);
   });
 });

@@ -6,7 +6,7 @@ const layers = [
   ['support'],
   ['expression', 'authentication'],
   ['policy', 'method-security'],
-  ['repository', 'guard'],
+  ['scope', 'guard'],
   ['resource-controller'],
   ['module'],
   ['audit', 'swagger', 'testing'],

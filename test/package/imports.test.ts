@@ -8,7 +8,7 @@ it('has imports that run one way, with no cycle and no undeclared package', () =
 
 it.each([
   ['is not below policy', { 'policy/a.ts': "import type { B } from '../guard/b.js';" }],
-  ['is not below guard', { 'guard/a.ts': "export * from '../repository/b.js';" }],
+  ['is not below guard', { 'guard/a.ts': "export * from '../scope/b.js';" }],
   ['must do without', { 'expression/a.ts': "import { Inject } from '@nestjs/common';" }],
   ['must do without', { 'method-security/a.ts': "type A = import('typeorm').DataSource;" }],
   ['is an optional peer', { 'module/a.ts': "import { TypeOrmModule } from '@nestjs/typeorm';" }],

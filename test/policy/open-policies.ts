@@ -2,6 +2,7 @@ import { DataSource } from 'typeorm';
 import { toAuthentication } from '../../src/authentication/authentication.js';
 import { Realm } from '../../src/authentication/realm.js';
 import { RoleHierarchy } from '../../src/authentication/role-hierarchy.js';
+import { callTrusted } from '../../src/authentication/run-with.js';
 import { createAccess, securityStorage } from '../../src/authentication/security-store.js';
 import { Authorizer } from '../../src/policy/authorizer.js';
 import { DataSources } from '../../src/policy/data-sources.js';
@@ -31,6 +32,7 @@ export async function openPolicies(
     dataSources: new DataSources(() => new Map([['default', dataSource]])),
     environment: {
       functions,
+      callTrusted,
       permissions: new EntityPermissions(() => policies),
       providers: {
         names: () => Object.keys(providers),

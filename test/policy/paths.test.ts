@@ -367,7 +367,13 @@ describe('a condition inside UPDATE', () => {
     const parameter = (value) => (builder.setParameter(`own_${++count}`, value), `:own_${count}`);
     const bound = db.policyOf(Person).bind('update', db.accessFor(alice));
     await builder
-      .where(bound.toSql({ qualifier: builder.escape(metadata.tableName), parameter, forWrite: true }))
+      .where(
+        bound.toSql({
+          qualifier: builder.escape(metadata.tableName),
+          parameter,
+          changedTable: metadata.tablePath,
+        }),
+      )
       .execute();
     const people = await db.dataSource.getRepository(Person).find({ order: { id: 'ASC' } });
     expect(people.map(({ login }) => login)).toEqual(['ALICE', 'BOB', 'carol']);

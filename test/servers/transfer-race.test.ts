@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
 import { AccessDeniedException } from '../../src/authentication/exceptions.js';
-import type { Repositories } from '../repository/open-repositories.js';
-import { alice, bob, Doc, openTracker, Project, seed, Task } from '../repository/tracker.js';
+import type { Repositories } from '../scope/open-repositories.js';
+import { alice, bob, Doc, openTracker, Project, seed, Task } from '../scope/tracker.js';
 
 describe.each([
   {

@@ -1,5 +1,5 @@
 import type { ScopedRepository } from 'nestjs-ownership';
-import type { EntityManager, InsertResult, UpdateResult } from 'typeorm';
+import type { EntityManager, InsertResult, Repository, UpdateResult } from 'typeorm';
 
 interface Task {
   id: number;
@@ -15,10 +15,6 @@ export async function uses(tasks: ScopedRepository<Task>, manager: EntityManager
   const built: Task[] = await tasks.createQueryBuilder('task').getMany();
   // @ts-expect-error: there is no such column
   await tasks.findBy({ titel: 'a' });
-  // @ts-expect-error: it cannot be scoped
-  await tasks.query('SELECT 1');
-  // @ts-expect-error: it cannot be scoped
-  await tasks.clear();
-  // @ts-expect-error: it cannot be scoped
-  return [page, saved, several, inserted, moved, built, tasks.manager];
+  const plain: Repository<Task> = tasks;
+  return [page, saved, several, inserted, moved, built, plain, await tasks.findRoots()];
 }

@@ -10,6 +10,7 @@ import { isSpringWord } from '../../expression/spring-words.js';
 import { childrenOf, mapChildren, type Node, type NodeOf } from '../../expression/syntax-tree.js';
 import { isAlwaysRootName, isTextLiteral } from '../../expression/tree-shapes.js';
 import { suggestion } from '../../support/nearest-name.js';
+import type { ColumnMetadata } from '../column-type.js';
 import {
   type Holder,
   holderLabel,
@@ -26,6 +27,11 @@ export interface Step {
   readonly object: Node | undefined;
   readonly safe: boolean;
   readonly member: Member;
+}
+
+export interface ColumnRead {
+  readonly shape: RowShape;
+  readonly column: ColumnMetadata;
 }
 
 /** What a node is known to give: an entity or an embedded object, or a list of them. */
@@ -117,6 +123,8 @@ export class RuleAnalysis {
   /** All that has to be loaded for the rule to be judged in memory. */
   readonly shape: RowShape;
   readonly steps = new Map<Node, Step>();
+  /** The columns that a node reads, each with the part of `shape` that it is in. */
+  readonly columns = new Map<Node, ColumnRead[]>();
   /** The nodes that stand for the row itself. */
   readonly rows = new Set<Node>();
   readonly ownerTests = new Set<Node>();
@@ -229,7 +237,7 @@ export class RuleAnalysis {
       if (methods.includes(node.name) || node.name === 'equals') {
         // The class's own getter most likely reads the property of that name, so that is loaded.
         const member = property === undefined ? undefined : memberOf(place.holder, property);
-        return member ? this.load(place, member) : [];
+        return member ? this.load(node, place, member) : [];
       }
       if (property !== undefined) return this.stepFrom(node, place, property, object.places.length === 1);
       const problem = `calls ${node.name}(), but ${holderLabel(place.holder)} has no such method.`;
@@ -247,7 +255,7 @@ export class RuleAnalysis {
     if (member !== undefined) {
       const [object, safe] = 'object' in node ? [node.object, node.safe] : [undefined, false];
       if (isOnlyPlace) this.steps.set(node, { object, safe, member });
-      return this.load(place, member);
+      return this.load(node, place, member);
     }
     const others = isList ? LIST_PROPERTIES : unmappedNames(holder);
     if (others.includes(name)) return [];
@@ -261,13 +269,14 @@ export class RuleAnalysis {
     throw new ExpressionError(problem, this.text, this.spanOfName(node), hint);
   }
 
-  private load({ shape }: Place, member: Member): Place[] {
+  private load(node: Node, { shape }: Place, member: Member): Place[] {
     if (member.kind === 'embedded') return [{ holder: member.holder, shape, isList: false }];
     if (member.kind === 'relation') {
       return [
         { holder: member.holder, shape: shape.join(member.relation), isList: isToMany(member.relation) },
       ];
     }
+    this.columns.set(node, [...(this.columns.get(node) ?? []), { shape, column: member.column }]);
     if (!member.column.isSelect) shape.hiddenColumns.add(member.column);
     return [];
   }

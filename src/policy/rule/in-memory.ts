@@ -17,6 +17,8 @@ import { ruleValueOf } from './column-values.js';
 
 export interface RowScope extends Scope {
   readonly isOwner: boolean;
+  /** Any soft-deleted row in a to-one relation was loaded because it counts. */
+  readonly withDeleted: boolean;
 }
 
 type Holder = Readonly<Record<string, unknown>>;
@@ -41,7 +43,7 @@ function readColumn(column: ColumnMetadata, holder: Holder): unknown {
   return ruleValueOf(column, value);
 }
 
-function readRelation(relation: RelationMetadata, holder: Holder): unknown {
+function readRelation(relation: RelationMetadata, holder: Holder, { withDeleted }: RowScope): unknown {
   // Reading a lazy relation's own property would send a query.
   const value = holder[relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName];
   if (value === undefined && isOtherClasses(relation, holder)) return isToMany(relation) ? [] : null;
@@ -49,19 +51,19 @@ function readRelation(relation: RelationMetadata, holder: Holder): unknown {
   const isLive = (row: object | null): boolean =>
     row !== null && !isSoftDeleted(relation.inverseEntityMetadata, row);
   if (Array.isArray(value)) return value.filter(isLive);
-  return isLive(value) ? value : null;
+  return withDeleted || isLive(value) ? value : null;
 }
 
 function compileStep(node: Node, { object, safe, member }: Step, compilation: Compilation): Evaluator {
   if (member.kind === 'embedded') return compileNode(node, compilation);
   const holder: Evaluator = object ? compilation.compile(object) : (_scope, element) => element?.value;
   const absent = whenAbsent({ ...node, object: object ?? node, safe }, compilation);
-  return withValue(holder, (value) => {
+  return withValue(holder, (value, scope) => {
     if (isAbsent(value)) return absent;
     const read =
       member.kind === 'column'
         ? readColumn(member.column, value as Holder)
-        : readRelation(member.relation, value as Holder);
+        : readRelation(member.relation, value as Holder, scope as RowScope);
     return compilation.locate(read, node);
   });
 }

@@ -13,6 +13,7 @@ import type { RowShape } from '../row-shape.js';
 import type { Table } from '../tables.js';
 import { RuleAnalysis, withRowWords } from './analysis.js';
 import { Binding } from './binding.js';
+import { type CallerComparison, callerComparisonsIn } from './caller-comparisons.js';
 import { compileForMemory } from './in-memory.js';
 import { compileForSql } from './sql-compiler.js';
 import type { Test } from './terms.js';
@@ -52,6 +53,9 @@ export class RowRule {
   /** What `judge` needs to find loaded. */
   readonly shape: RowShape;
   readonly usesOwner: boolean;
+  /** The rule is `isOwner()` and nothing more. */
+  readonly isOnlyOwnerTest: boolean;
+  readonly callerComparisons: readonly CallerComparison[];
   readonly sqlProblem: string | undefined;
   private readonly inSql: Test | string;
   private readonly inMemory: ReturnType<typeof compileForMemory>;
@@ -63,13 +67,15 @@ export class RowRule {
     const analysis = analyse(source, environment);
     this.shape = analysis.shape;
     this.usesOwner = analysis.ownerTests.size > 0;
+    this.isOnlyOwnerTest = analysis.ownerTests.has(analysis.tree);
+    this.callerComparisons = callerComparisonsIn(analysis);
     this.inMemory = compileForMemory(analysis);
     this.inSql = compileForSql(analysis);
     this.sqlProblem = typeof this.inSql === 'string' ? this.inSql : undefined;
   }
 
-  judge(access: Access, row: object, isOwner: boolean): MaybePromise<Verdict> {
-    return this.inMemory({ ...createScope(access, row), isOwner });
+  judge(access: Access, row: object, isOwner: boolean, withDeleted = false): MaybePromise<Verdict> {
+    return this.inMemory({ ...createScope(access, row), isOwner, withDeleted });
   }
 
   toCondition(access: Access, row: Table, isOwner: () => Condition): MaybePromise<Condition> {

@@ -1,0 +1,88 @@
+import type { DataSource, EntityMetadata } from 'typeorm';
+import type { Realm } from '../authentication/realm.js';
+import { type Dialect, dialectOf } from '../policy/dialect.js';
+import type { EntityPolicy } from '../policy/entity-policy.js';
+import type { Policies } from '../policy/policies.js';
+import { Problems } from '../support/config-error.js';
+import { WriteRules } from './writes/rules/write-rules.js';
+
+/** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
+export type ScopeMode = 'declared' | 'report' | 'always';
+
+/** What is derived from one list of entities. A data source that is initialized again has a new list. */
+interface Derived {
+  readonly entities: readonly EntityMetadata[];
+  readonly policies: Map<EntityMetadata, EntityPolicy | undefined>;
+  writeRules?: WriteRules;
+  tables?: ReadonlyMap<string, string>;
+}
+
+/** One application's policies, as they hold for one of its data sources. */
+export class DataSourceScope {
+  /** The pairs of a handler and an entity that `scope: 'report'` has warned of. */
+  readonly reported = new Set<string>();
+  private last: Derived | undefined;
+
+  constructor(
+    readonly dataSource: DataSource,
+    readonly policies: Policies,
+    readonly mode: ScopeMode,
+  ) {}
+
+  get realm(): Realm {
+    return this.policies.settings.realm;
+  }
+
+  /** Asked only where a policy applies, since it throws for a driver that policies do not work on. */
+  get dialect(): Dialect {
+    return dialectOf(this.dataSource.entityMetadatas[0] as EntityMetadata);
+  }
+
+  /** The entity's own policy. With none, that of another entity on its table, or it would be a way around it. */
+  policyOf(metadata: EntityMetadata): EntityPolicy | undefined {
+    const { policies, entities } = this.derived;
+    if (!policies.has(metadata)) {
+      const others = entities.filter(
+        ({ tablePath, tableType }) => tablePath === metadata.tablePath && tableType !== 'entity-child',
+      );
+      const policy = [metadata, ...others].reduce<EntityPolicy | undefined>(
+        (found, entity) => found ?? this.policies.find(entity),
+        undefined,
+      );
+      policies.set(metadata, policy);
+    }
+    return policies.get(metadata);
+  }
+
+  /** Also true where the policy has a mistake, which `policyOf` throws. */
+  protects(metadata: EntityMetadata): boolean {
+    return new Problems().attempt(() => this.policyOf(metadata) !== undefined) ?? true;
+  }
+
+  /** They are derived when first needed, since rules cannot be compiled while providers are being made. */
+  get writeRules(): WriteRules {
+    return (this.derived.writeRules ??= new WriteRules(this));
+  }
+
+  /** The entity of each protected table, by the table's name in lower case. */
+  get protectedTables(): ReadonlyMap<string, string> {
+    const { derived } = this;
+    return (derived.tables ??= new Map(
+      derived.entities
+        .filter(({ tableType }) => tableType !== 'entity-child')
+        .filter((entity) => this.protects(entity) || (entity.isJunction && this.writeRules.isRead(entity)))
+        .map(({ tableName, name }) => [tableName.toLowerCase(), name]),
+    ));
+  }
+
+  /** Drops what was derived while a rule may have lacked its provider. */
+  deriveAgain(): void {
+    this.last = undefined;
+  }
+
+  private get derived(): Derived {
+    const entities = this.dataSource.entityMetadatas;
+    if (this.last?.entities !== entities) this.last = { entities, policies: new Map() };
+    return this.last;
+  }
+}

@@ -1,0 +1,95 @@
+import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { RelationMetadata } from '../../policy/column-type.js';
+import { forEachLoaded, holderIn, noteScopedList } from '../../policy/scoped-lists.js';
+import { keepingRows } from '../reads/scoped-select.js';
+import { callOn, currentCall, inCall, isScoped, scopeOf } from '../scoped-call.js';
+import { overlay, wrapMethod } from '../typeorm/hooks.js';
+import { type Builder, dataSourceIn, moveTo } from '../typeorm/internals.js';
+import { firstWall } from './first-wall.js';
+
+type Loader = DataSource['relationLoader'];
+
+const STAYS_SCOPED = Symbol('stays scoped');
+
+/** A loader that is scoped whoever calls it, and whenever. */
+function scopedLoader(dataSource: DataSource): Loader {
+  return moveTo(overlay(dataSource.relationLoader, { [STAYS_SCOPED]: true }), dataSource);
+}
+
+/**
+ * A lazy relation's getter calls `then` on the load, and once more on the result of that. Nobody handles the last
+ * promise, so a failed load would end the process even though the caller catches the error.
+ */
+function withHandledOffshoots<T>(promise: Promise<T>, depth = 2): Promise<T> {
+  if (depth === 0) {
+    promise.catch(() => {});
+    return promise;
+  }
+  const then = (...handlers: Parameters<Promise<T>['then']>): unknown => {
+    Reflect.deleteProperty(promise, 'then');
+    return withHandledOffshoots(promise.then(...handlers), depth - 1);
+  };
+  return Object.defineProperty(promise, 'then', { value: then, configurable: true });
+}
+
+async function loadScoped(
+  dataSource: DataSource,
+  relation: RelationMetadata,
+  row: ObjectLiteral,
+  load: () => unknown,
+): Promise<unknown> {
+  try {
+    const related = (await inCall(callOn(dataSource), load)) as unknown[];
+    noteScopedList(relation, row, related);
+    return related;
+  } catch (error) {
+    // TypeORM would give the same failure again, even once there is a caller.
+    Reflect.deleteProperty(row, `__promise_${relation.propertyName}__`);
+    throw error;
+  }
+}
+
+export function hookLazyRelations(dataSource: DataSource): void {
+  const loader = dataSource.relationLoader;
+  const isScopedLoader = (self: Loader): boolean => STAYS_SCOPED in self || isScoped(dataSourceIn(self));
+
+  wrapMethod(loader, 'enableLazyLoad', (self, proceed, [relation, row, runner]) => {
+    if (STAYS_SCOPED in self || !isScoped(dataSource)) return proceed();
+    const source = currentCall(scopeOf(dataSource))?.dataSource ?? dataSource;
+    return scopedLoader(source).enableLazyLoad(
+      relation as RelationMetadata,
+      row as ObjectLiteral,
+      runner as never,
+    );
+  });
+  wrapMethod(loader, 'load', (self, proceed, [relation, row]) =>
+    isScopedLoader(self)
+      ? withHandledOffshoots(
+          loadScoped(dataSourceIn(self), relation as RelationMetadata, row as ObjectLiteral, proceed),
+        )
+      : proceed(),
+  );
+  if ('applyEagerRelations' in loader) {
+    wrapMethod(loader, 'applyEagerRelations', (self, proceed, [builder]) =>
+      firstWall.isOn && isScopedLoader(self) ? keepingRows(builder as Builder, proceed) : proceed(),
+    );
+  }
+}
+
+/** Ties the lazy relations of these objects, and of all that are set on them, to the scope. */
+export function keepLazyRelationsScoped(
+  dataSource: DataSource,
+  metadata: EntityMetadata,
+  rows: readonly unknown[],
+  runner?: QueryRunner,
+): void {
+  let loader: Loader | undefined;
+  forEachLoaded(metadata, rows, (relation, row) => {
+    const holder = relation.isLazy ? holderIn(row, relation) : undefined;
+    // A plain object has no getter to replace, and what it holds under that name is the application's.
+    if (holder === undefined || !(relation.propertyName in holder)) return;
+    const own = Object.getOwnPropertyDescriptor(holder, relation.propertyName);
+    const hasGetter = own === undefined ? Object.isExtensible(holder) : own.get && own.configurable;
+    if (hasGetter) (loader ??= scopedLoader(dataSource)).enableLazyLoad(relation, holder, runner);
+  });
+}

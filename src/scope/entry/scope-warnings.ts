@@ -1,0 +1,66 @@
+import type { EntityMetadata } from 'typeorm';
+import type { DataSourceScope } from '../data-source-scope.js';
+import { protectedSourcesIn } from '../sql/raw-sources.js';
+import { columnsId } from '../writes/rules/foreign-keys.js';
+
+export type Warning = readonly [where: string, message: string];
+
+const listed = (names: Iterable<string>): string => [...new Set(names)].join(', ');
+
+function unprotectedIn(scope: DataSourceScope): EntityMetadata[] {
+  return scope.dataSource.entityMetadatas.filter(
+    (entity) => !entity.isClosureJunction && !scope.protects(entity),
+  );
+}
+
+/** A policy looks for the caller in rows that no policy governs, so nothing says who may be put there. */
+export function ungovernedPlaces(scope: DataSourceScope): Warning[] {
+  const { writeRules } = scope;
+  const readers = new Map<string, string[]>();
+  for (const entity of unprotectedIn(scope)) {
+    const { callerPaths, references } = writeRules.of(entity);
+    for (const { from, listedBy } of callerPaths) {
+      const lister = references.find(({ columns }) => columnsId(columns) === columnsId(listedBy))?.target;
+      if (writeRules.isGoverned(lister ?? entity)) continue;
+      for (const { name } of [lister ?? entity, entity].filter(({ isJunction }) => !isJunction))
+        readers.set(name, [...(readers.get(name) ?? []), from.name]);
+    }
+  }
+  return [...readers].map(([name, from]) => [
+    name,
+    `The policy of ${listed(from)} looks for the caller here, but ${name} has no policy to say who may be put there. ` +
+      'Under a scope, callers may not put themselves there. Give it a policy with @Owned.',
+  ]);
+}
+
+function viewSql({ expression }: EntityMetadata, { dataSource }: DataSourceScope): string {
+  return typeof expression === 'function' ? expression(dataSource).getQuery() : (expression ?? '');
+}
+
+/** What a scope leaves open, though it lies next to protected rows. */
+export function openNeighbours(scope: DataSourceScope): Warning[] {
+  const neighbours = unprotectedIn(scope).flatMap((entity) => {
+    if (entity.isJunction) return [];
+    const targets = scope.writeRules
+      .of(entity)
+      .references.map(({ target }) => target)
+      .filter((it) => scope.protects(it));
+    const names = [...targets.map(({ name }) => name), ...protectedSourcesIn(viewSql(entity, scope), scope)];
+    return names.length > 0 ? [`${entity.name} (${listed(names)})`] : [];
+  });
+  const message =
+    `These refer to a protected entity but have no policy, so every caller reads all of their rows: ${listed(neighbours)}. ` +
+    "Give each a policy with @Owned. To leave one open on purpose, make its rules 'permitAll'.";
+  return neighbours.length > 0 ? [['Entities with no policy', message]] : [];
+}
+
+/** A virtual column is the application's own SQL, which the scope does not reach into. */
+export function unscopedVirtualColumns(scope: DataSourceScope): Warning[] {
+  return scope.dataSource.entityMetadatas.flatMap(({ name, columns }) =>
+    columns.flatMap(({ query, propertyPath }): Warning[] => {
+      const entities = query ? protectedSourcesIn(query('entity'), scope) : [];
+      const message = `This virtual column reads ${listed(entities)} unscoped, so its value counts rows that the caller cannot see.`;
+      return entities.length > 0 ? [[`${name}.${propertyPath}`, message]] : [];
+    }),
+  );
+}

@@ -1,0 +1,81 @@
+import {
+  type EntityManager,
+  type EntityTarget,
+  type ObjectLiteral,
+  type QueryRunner,
+  Repository,
+  TreeRepository,
+  type UpdateResult,
+} from 'typeorm';
+import { entityName } from '../../policy/data-sources.js';
+import type { CallerId } from '../../support/caller.js';
+import { shareInstanceCheck } from '../../support/process-wide.js';
+import { inCall, newCall } from '../scoped-call.js';
+import { callMethod } from '../typeorm/hooks.js';
+import { dataSourceIn } from '../typeorm/internals.js';
+import { transfer } from '../writes/transfer.js';
+import { isSameDataSource, plainManager, ScopedViews } from './scoped-views.js';
+
+/** TypeORM's `Repository`, under the current caller's policy. Get one with `@InjectScopedRepository`. */
+export class ScopedRepository<Entity extends ObjectLiteral> extends TreeRepository<Entity> {
+  /**
+   * The arguments are TypeORM's own, since `extend` and `withRepository` call the constructor.
+   * @internal
+   */
+  constructor(target: EntityTarget<Entity>, given: EntityManager, _queryRunner?: QueryRunner) {
+    const manager = plainManager(given);
+    const name = `ScopedRepository<${entityName(target)}>`;
+    const views = new ScopedViews(dataSourceIn(manager), name, (...args) => new ScopedRepository(...args));
+    super(target, manager, views.manager(manager).queryRunner);
+    // A plain repository knows which transaction to join, since that is where typeorm-transactional steps in.
+    const joining = manager.queryRunner ? { manager } : new Repository(target, manager);
+    Object.defineProperty(this, 'manager', {
+      get: () => views.manager(joining.manager),
+      enumerable: false,
+      configurable: true,
+    });
+  }
+
+  /** The same repository, inside the manager's transaction. */
+  withManager(manager: EntityManager): ScopedRepository<Entity> {
+    if (!isSameDataSource(manager, this.manager)) {
+      const name = `ScopedRepository<${entityName(this.target)}>`;
+      throw new Error(`${name}.withManager was given the manager of another data source.`);
+    }
+    return new (this.constructor as typeof ScopedRepository)(this.target, manager);
+  }
+
+  /**
+   * Gives a row to another owner, if the `transfer` rule allows. A composite key is an object. Where a policy stores
+   * several owners, `ownerPath` picks one other than the first.
+   */
+  async transfer(
+    id: CallerId | Partial<Entity>,
+    newOwnerId: CallerId,
+    ownerPath?: string,
+  ): Promise<UpdateResult> {
+    const { manager, metadata } = this;
+    const call = newCall(dataSourceIn(manager), 'transfer');
+    return transfer(call, manager.queryRunner, metadata, { id, newOwnerId, ownerPath });
+  }
+}
+
+shareInstanceCheck(ScopedRepository, 'ScopedRepository');
+
+/** These touch no table, and so need no caller. */
+const LOCAL = /^(constructor|metadata|extend|hasId|getId|merge|create.*)$/;
+
+// Each method of TypeORM's, in whichever version, becomes one scoped call: its rules are evaluated once for it.
+for (const name of [Repository, TreeRepository].flatMap(({ prototype }) =>
+  Object.getOwnPropertyNames(prototype),
+)) {
+  if (LOCAL.test(name) || name === 'manager') continue;
+  const { [name]: value } = {
+    async [name](this: ScopedRepository<ObjectLiteral>, ...args: unknown[]): Promise<unknown> {
+      const call = newCall(dataSourceIn(this.manager), name);
+      call.binding.access();
+      return await inCall(call, () => callMethod(TreeRepository.prototype, name, args, this));
+    },
+  };
+  Object.defineProperty(ScopedRepository.prototype, name, { value, writable: true, configurable: true });
+}

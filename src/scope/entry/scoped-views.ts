@@ -1,0 +1,98 @@
+// What a ScopedRepository hands out must stay scoped wherever it is used. Each view here is TypeORM's own object,
+// with the scope switched on for whatever is done through it.
+import type {
+  DataSource,
+  EntityManager,
+  EntityTarget,
+  ObjectLiteral,
+  QueryRunner,
+  Repository,
+} from 'typeorm';
+import { callOn, inCall, REPOSITORY } from '../scoped-call.js';
+import { callMethod, methodsNamed, overlay, standIn } from '../typeorm/hooks.js';
+import { dataSourceIn, moveTo } from '../typeorm/internals.js';
+import { hookManager } from './manager-hooks.js';
+
+type RepositoryMaker = (
+  target: EntityTarget<ObjectLiteral>,
+  manager: EntityManager,
+) => Repository<ObjectLiteral>;
+
+const ORIGINAL = Symbol('original');
+
+/** The manager behind a view. */
+export function plainManager(manager: EntityManager): EntityManager {
+  return (manager as { [ORIGINAL]?: EntityManager })[ORIGINAL] ?? manager;
+}
+
+export class ScopedViews {
+  readonly dataSource: DataSource;
+  private readonly managers = new WeakMap<EntityManager, EntityManager>();
+
+  constructor(
+    original: DataSource,
+    name: string,
+    private readonly repositoryFor: RepositoryMaker,
+  ) {
+    const managerOf = (manager: EntityManager): EntityManager => this.manager(manager);
+    this.dataSource = overlay(original, {
+      [REPOSITORY]: name,
+      // typeorm-transactional makes this a getter for the manager of the current transaction.
+      get manager() {
+        return managerOf(original.manager);
+      },
+      get relationLoader() {
+        return moveTo(overlay(original.relationLoader, {}), this as DataSource);
+      },
+      createQueryRunner: (mode?: never) => this.runner(original.createQueryRunner(mode)),
+      createEntityManager: (runner?: QueryRunner) => managerOf(original.createEntityManager(runner)),
+      query: (...args: unknown[]) => this.scoped(() => callMethod(original, 'query', args)),
+      transaction: (...args: unknown[]) => callMethod(this.dataSource.manager, 'transaction', args),
+    });
+  }
+
+  manager(given: EntityManager): EntityManager {
+    const original = plainManager(given);
+    let view = this.managers.get(original);
+    if (view === undefined) this.managers.set(original, (view = this.viewOf(hookManager(original))));
+    return view;
+  }
+
+  private viewOf(original: EntityManager): EntityManager {
+    const view: EntityManager = overlay(original, {
+      [ORIGINAL]: original,
+      queryRunner: original.queryRunner && this.runner(original.queryRunner),
+      ...methodsNamed(['getRepository', 'getTreeRepository'], (_self, _name, [target]) =>
+        this.repositoryFor(target as EntityTarget<ObjectLiteral>, original),
+      ),
+      withRepository(repository: Repository<ObjectLiteral>) {
+        // typeorm-transactional would answer for `manager` with a plain one.
+        return Object.defineProperty(original.withRepository.call(view, repository), 'manager', {
+          value: view,
+        });
+      },
+    });
+    return moveTo(view, this.dataSource);
+  }
+
+  private runner(original: QueryRunner): QueryRunner {
+    const { dataSource } = this;
+    const managerOf = (): EntityManager => this.manager(original.manager);
+    const members = {
+      get manager() {
+        return managerOf();
+      },
+      connection: dataSource,
+      ...('dataSource' in original && { dataSource }),
+    };
+    return standIn(original, members, (proceed) => this.scoped(proceed));
+  }
+
+  private scoped(work: () => unknown): unknown {
+    return inCall(callOn(this.dataSource), work);
+  }
+}
+
+export function isSameDataSource(one: object, other: object): boolean {
+  return dataSourceIn(one).driver === dataSourceIn(other).driver;
+}

@@ -1,0 +1,134 @@
+import type { DataSource } from 'typeorm';
+import type { Realm } from '../authentication/realm.js';
+import {
+  type Access,
+  accessWithin,
+  ANONYMOUS,
+  missingContextError,
+  type SecurityStore,
+  securityStorage,
+} from '../authentication/security-store.js';
+import type { DataSourceScope } from './data-source-scope.js';
+import { Binding } from './sql/binding.js';
+import type { Write } from './writes/write.js';
+
+/** The applications that use a data source. There are several only in tests. */
+export interface Scopes {
+  readonly byRealm: WeakMap<Realm, DataSourceScope>;
+  latest: DataSourceScope;
+}
+
+// These are properties, so that a view of the data source, or a proxy in its place, has them too.
+export const SCOPES = Symbol.for('nestjs-ownership:scopes');
+export const REPOSITORY = Symbol.for('nestjs-ownership:repository');
+
+export type ScopedDataSource = DataSource & {
+  readonly [SCOPES]?: Scopes;
+  /** On the view that a `ScopedRepository` works through: that repository's name. */
+  readonly [REPOSITORY]?: string;
+};
+
+/** One call of a repository, a manager or a builder under a scope, with all that TypeORM does for it. */
+export interface ScopedCall {
+  readonly scope: DataSourceScope;
+  /** What the call was made on: the data source, or a `ScopedRepository`'s view of it. */
+  readonly dataSource: DataSource;
+  /** Names the call in errors and decisions. */
+  readonly where: string;
+  readonly binding: Binding;
+  /** The write that TypeORM's statements are part of, when it sends several. */
+  readonly write?: Write;
+  /** TypeORM's own reads for a write see every row, or it would take someone else's row for a new one. */
+  readonly seesAllRows?: boolean;
+  /** The transaction is one that plain TypeORM would not have had, so subscribers are not told of it. */
+  readonly isSilent?: boolean;
+}
+
+// Kept by the store's identity, so that a store derived for other code, such as a subscriber, has no call.
+const calls = new WeakMap<SecurityStore, ScopedCall>();
+
+/** The scope of the current caller's application, whether or not it is switched on. */
+export function scopeOf(dataSource: ScopedDataSource): DataSourceScope {
+  const scopes = dataSource[SCOPES];
+  if (scopes === undefined)
+    throw new Error('This data source belongs to no application with OwnershipModule.');
+  const realm = securityStorage.getStore()?.realm;
+  return (realm && scopes.byRealm.get(realm)) ?? scopes.latest;
+}
+
+export function currentCall(scope: DataSourceScope): ScopedCall | undefined {
+  const store = securityStorage.getStore();
+  const call = store && calls.get(store);
+  return call?.scope === scope ? call : undefined;
+}
+
+/** The current store, unless it is another application's. The test kit's serve any application. */
+export function ownStore({ realm }: DataSourceScope): SecurityStore | undefined {
+  const store = securityStorage.getStore();
+  return (store?.realm ?? realm) === realm ? store : undefined;
+}
+
+/** Whether plain TypeORM calls are scoped at this moment. */
+export function isSwitchedOn(scope: DataSourceScope): boolean {
+  if (securityStorage.getStore()?.scoping === 'trusted') return false;
+  const store = ownStore(scope);
+  if (store?.system) return false;
+  return store?.scoping === 'scoped' || scope.mode === 'always';
+}
+
+/** Whether builders are made scoped. Those of a `ScopedRepository` are even for the system, since they outlive it. */
+export function isScoped(dataSource: ScopedDataSource): boolean {
+  const scope = scopeOf(dataSource);
+  return REPOSITORY in dataSource || isSwitchedOn(scope) || currentCall(scope) !== undefined;
+}
+
+function accessFor(scope: DataSourceScope, where: string, isRepository: boolean): () => Access {
+  const access = scope.realm.peek();
+  const { served } = ownStore(scope) ?? {};
+  if (served) served.reached ??= 'open';
+  return () => {
+    if (served) served.reached = 'protected';
+    if (access === undefined) {
+      if (isRepository) throw missingContextError(where);
+      throw new Error(
+        'A protected entity was used with no security context. In middleware, a lifecycle hook or a job, ' +
+          'put @RunAsSystem() on the method, or name a caller with SecurityContext.runAs(identity, fn).',
+      );
+    }
+    if (!served?.isCachedForAll || access.system || (isRepository && scope.mode !== 'always')) return access;
+    throw new Error(
+      `${served.name} is behind a response cache whose key lacks the caller, so it cannot use a protected ` +
+        "entity. Remove the cache there, or override trackBy() to put the caller's id in the key.",
+    );
+  };
+}
+
+/** A call for the current caller. A missing caller is an error only once a policy is needed. */
+export function newCall(dataSource: ScopedDataSource, method?: string): ScopedCall {
+  const scope = scopeOf(dataSource);
+  const repository = dataSource[REPOSITORY];
+  const isRepository = repository !== undefined;
+  const name = repository ?? ownStore(scope)?.served?.name ?? '@Scoped()';
+  const where = isRepository && method ? `${name}.${method}` : name;
+  const binding = new Binding(scope, where, accessFor(scope, where, isRepository));
+  return { scope, dataSource, where, binding };
+}
+
+/** The call that is running, or else a new one. */
+export function callOn(dataSource: ScopedDataSource): ScopedCall {
+  return currentCall(scopeOf(dataSource)) ?? newCall(dataSource);
+}
+
+/** Runs `work` as part of `call`, so that whatever TypeORM builds or sends meanwhile is scoped. */
+export function inCall<T>(call: ScopedCall, work: () => T): T {
+  if (currentCall(call.scope) === call) return work();
+  const { realm } = call.scope;
+  const access = realm.peek();
+  const store: SecurityStore = {
+    ...accessWithin(ownStore(call.scope), realm, ANONYMOUS, access?.system === true),
+    caller: access?.caller,
+    scoping: 'scoped',
+  };
+  calls.set(store, call);
+  return securityStorage.run(store, work);
+}

@@ -1,0 +1,50 @@
+import type { Access } from '../../authentication/security-store.js';
+import { boundedCache } from '../../expression/bounded-cache.js';
+import { type CompiledValue, compileValue, isUnknown } from '../../expression/compile.js';
+import type { Environment } from '../../expression/environment.js';
+import { parse } from '../../expression/parser.js';
+import { isCollection } from '../../expression/values.js';
+import { isPlainValue } from '../../policy/id-parser.js';
+import type { PolicySettings } from '../../policy/policy-settings.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { createScope } from '../../support/rule-context.js';
+
+const MOST_KEPT = 500;
+const compilers = new WeakMap<Environment, (text: string) => CompiledValue>();
+
+function compiled(text: string, environment: Environment): CompiledValue {
+  let compile = compilers.get(environment);
+  if (compile === undefined) {
+    compile = boundedCache(MOST_KEPT, (source) => compileValue(parse(source), source, environment, {}));
+    compilers.set(environment, compile);
+  }
+  return compile(text);
+}
+
+/** The expression's value for the caller, as a list. It may hold anything, unknown values included. */
+export function valuesOf(
+  text: string,
+  { environment }: PolicySettings,
+  access: Access,
+): MaybePromise<unknown[]> {
+  return andThen(compiled(text, environment).evaluate(createScope(access)), (value) =>
+    isCollection(value) ? [...value] : [value],
+  );
+}
+
+/** What `?#{text}` stands for: a plain value or a list of them. An unknown or missing value denies. */
+export function expressionValue(
+  text: string,
+  { environment, realm }: PolicySettings,
+  access: Access,
+  where: string,
+): MaybePromise<unknown> {
+  return andThen(compiled(text, environment).evaluate(createScope(access)), (value) => {
+    const items: unknown[] = [value].flat();
+    if (items.some((item) => item === undefined || isUnknown(item)))
+      throw realm.deny(access.caller, where, text, `?#{${text}} is unknown`);
+    // A driver would write an object's properties into the statement.
+    if (items.every((item) => item === null || isPlainValue(item))) return value;
+    throw new TypeError(`${where}: ?#{${text}} must give a plain value, or a list of plain values.`);
+  });
+}

@@ -1,0 +1,171 @@
+import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { isPromise } from '../../support/maybe-promise.js';
+import type { DataSourceScope } from '../data-source-scope.js';
+import { checkCriteria, refusesAbsentValues } from '../reads/where-values.js';
+import { isSwitchedOn, newCall, scopeOf } from '../scoped-call.js';
+import { type Builder, type BuilderClass, dataSourceIn, mainEntityOf } from '../typeorm/internals.js';
+import type { Binding } from './binding.js';
+import { asDraft, MARKER_START, valueMarker } from './markers.js';
+import { checkRawSources } from './raw-sources.js';
+import { checkStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
+
+export interface Scoped {
+  readonly scope: DataSourceScope;
+  /** The statement, with markers for what depends on the caller. */
+  draft(): string;
+  /** The parameters that the application and TypeORM have set. */
+  ownParameters(): ObjectLiteral;
+  /** What is ANDed with the application's own conditions. */
+  scopeConditions(): string[];
+  /** A scoped copy of a builder that is to be part of this one's statement. */
+  embedded(part: Builder): Builder;
+}
+
+/**
+ * What `getQuery()` gives while TypeORM, in one synchronous step, puts one builder's SQL into another's: a draft
+ * where the other is scoped, or SQL under this binding where TypeORM makes a plain builder of its own.
+ */
+let nesting: 'draft' | Binding | undefined;
+
+export function whileNesting<T>(how: 'draft' | Binding, work: () => T): T {
+  const outer = nesting;
+  nesting = how;
+  try {
+    return work();
+  } finally {
+    nesting = outer;
+  }
+}
+
+/** What every kind of scoped builder does. */
+export function scopedBuilder(
+  Base: BuilderClass,
+  makeScoped: (builder: Builder) => Builder,
+): BuilderClass<Builder & Scoped> {
+  return class ScopedBuilder extends Base implements Scoped {
+    get scope(): DataSourceScope {
+      return scopeOf(dataSourceIn(this));
+    }
+
+    scopeConditions(): string[] {
+      return [];
+    }
+
+    draft(): string {
+      checkRawSources(this.expressionMap, this.scope);
+      return whileNesting('draft', () => super.getQuery());
+    }
+
+    ownParameters(): ObjectLiteral {
+      return super.getParameters();
+    }
+
+    override getQuery(): string {
+      if (nesting === 'draft' || this.expressionMap.subQuery) return this.draft();
+      return nesting ? nesting.resolve(this.draft()) : this.asText()[0];
+    }
+
+    override getParameters(): ObjectLiteral {
+      const { subQuery, mainAlias } = this.expressionMap;
+      if (nesting === 'draft' || subQuery || !mainAlias) return super.getParameters();
+      return nesting ? Object.assign(super.getParameters(), nesting.parameters) : this.asText()[1];
+    }
+
+    override getQueryAndParameters(): [string, unknown[]] {
+      return whileNesting(newCall(dataSourceIn(this)).binding, () => super.getQueryAndParameters());
+    }
+
+    override createWhereExpression(): string {
+      const scope = this.scopeConditions().join(' AND ');
+      if (scope === '') return super.createWhereExpression();
+      const map = this.expressionMap;
+      const { wheres } = map;
+      // TypeORM adds conditions after the application's, which a comment at the end would swallow.
+      const own = this.createWhereClausesExpression(wheres);
+      const closed = contained(own, this.scope.dialect);
+      if (closed !== own) map.wheres = [{ type: 'simple', condition: `(${closed})` }];
+      try {
+        const where = super.createWhereExpression();
+        return where === '' ? ` WHERE ${scope}` : ` WHERE ${scope} AND (${where.slice(' WHERE'.length)} )`;
+      } finally {
+        map.wheres = wheres;
+      }
+    }
+
+    override replacePropertyNamesForTheWholeQuery(sql: string): string {
+      let draft = asDraft(sql);
+      if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valueMarker);
+      draft = super.replacePropertyNamesForTheWholeQuery(draft);
+      // Checked with its names in quotes, so that a property such as `union` is not taken for a keyword.
+      if (draft.includes(MARKER_START)) checkStatement(draft, this.scope.dialect, MARKER_START);
+      return draft;
+    }
+
+    override getWhereCondition(where: unknown): unknown {
+      const metadata = mainEntityOf(this);
+      if (
+        typeof where !== 'string' &&
+        !InstanceChecker.isBrackets(where) &&
+        refusesAbsentValues(dataSourceIn(this), metadata)
+      )
+        checkCriteria(metadata, where);
+      return super.getWhereCondition(where);
+    }
+
+    override getExistsCondition(subQuery: Builder): [string, ObjectLiteral] {
+      return whileNesting('draft', () => super.getExistsCondition(this.embedded(subQuery)));
+    }
+
+    override addCommonTableExpression(body: Builder | string, alias: string, options?: unknown): this {
+      const isText = typeof body === 'string';
+      return super.addCommonTableExpression(isText ? body : this.embedded(body), alias, options);
+    }
+
+    embedded(part: Builder): Builder {
+      if (dataSourceIn(part).driver !== dataSourceIn(this).driver)
+        throw unscopable('it holds a subquery of another data source.');
+      const written = InstanceChecker.isSelectQueryBuilder(part) ? undefined : mainEntityOf(part);
+      if (written && this.scope.writeRules.of(written).isGuarded)
+        throw unscopable(`a write to ${written.name} cannot be part of another query.`);
+      return makeScoped(part.clone());
+    }
+
+    override select(...args: unknown[]): Builder {
+      return makeScoped(super.select(...args));
+    }
+
+    override insert(): Builder {
+      return makeScoped(super.insert());
+    }
+
+    override update(...args: unknown[]): Builder {
+      return makeScoped(super.update(...args));
+    }
+
+    override delete(): Builder {
+      return makeScoped(super.delete());
+    }
+
+    override softDelete(): Builder {
+      return makeScoped(super.softDelete());
+    }
+
+    override restore(): Builder {
+      return makeScoped(super.restore());
+    }
+
+    override relation(...args: unknown[]): Builder {
+      return makeScoped(super.relation(...args));
+    }
+
+    /** For the current caller, to be pasted into another query. */
+    private asText(): [string, ObjectLiteral] {
+      const { binding } = newCall(dataSourceIn(this));
+      const draft = this.draft();
+      // Where every builder is scoped, the one that takes the text can wait for an asynchronous rule.
+      if (isSwitchedOn(this.scope) && isPromise(binding.prepare(draft)))
+        return [draft, super.getParameters()];
+      return [binding.asText(draft), Object.assign(super.getParameters(), binding.parameters)];
+    }
+  };
+}

@@ -1,0 +1,97 @@
+import { NotFoundException } from '@nestjs/common';
+import type { ColumnMetadata } from '../../../policy/column-type.js';
+import { isPlainValue } from '../../../policy/id-parser.js';
+import { hidesExistence } from '../denials.js';
+import { isAbsent, isSame, keyOn, toStored, valueOn } from '../row-values.js';
+import { stamp } from '../stamps.js';
+import type { StoredRow } from '../stored-row.js';
+import type { Write } from '../write.js';
+import { type EntityWrite, groupedBy, type Reached } from './reached-objects.js';
+
+function stampNew({ call }: Write, { metadata, entity, via }: Reached, onlyKey: boolean): void {
+  if (via && !via.isCascadeInsert) return;
+  // The parent that cascades to a row sets the key that points back at it.
+  const setByParent =
+    via && !via.isOwning && !via.isManyToMany ? (via.inverseRelation?.joinColumns ?? []) : [];
+  const isWanted = (column: ColumnMetadata): boolean =>
+    (column.isPrimary || !onlyKey) &&
+    !setByParent.some(({ databaseName }) => databaseName === column.databaseName);
+  stamp(call, metadata, entity, isWanted);
+}
+
+/** TypeORM lets a loaded `owner` overrule a changed `ownerId`. The attempt must not look as if it had worked. */
+function refuseOverruled(write: Write, { metadata, entity }: Reached, { table, values }: StoredRow): void {
+  for (const column of metadata.columns) {
+    const { databaseName, relationMetadata, isVirtual, embeddedMetadata, propertyName } = column;
+    const value: unknown =
+      relationMetadata && !isVirtual && !embeddedMetadata ? entity[propertyName] : undefined;
+    if (!table.frozen.has(databaseName) || isAbsent(value) || !isPlainValue(value)) continue;
+    if (isSame(column, toStored(column, value), values.get(databaseName))) continue;
+    throw write.denial(
+      metadata,
+      'update',
+      `${metadata.name}.${propertyName} cannot be set: ${table.frozen.get(databaseName)}`,
+    );
+  }
+}
+
+/** TypeORM writes a cascaded row only if it differs, so success would confirm a guess about a hidden one. */
+async function refuseGuesses(write: Write, items: readonly Reached[]): Promise<void> {
+  const rows = items.flatMap(({ metadata, entity, via, row }) => {
+    if (!via?.isCascadeUpdate || !row?.table.policy || row.allows('update')) return [];
+    return metadata.columns.some((column) => !column.isPrimary && valueOn(entity, column) !== undefined)
+      ? [row]
+      : [];
+  });
+  const metadata = rows[0]?.table.metadata;
+  if (metadata === undefined) return;
+  await write.rows.load(
+    metadata,
+    metadata.primaryColumns,
+    rows.map(({ key }) => key),
+    { actions: ['read'], lock: 'none' },
+  );
+  for (const row of rows) if (!row.allows('read')) write.require(row, 'update');
+}
+
+/**
+ * Locks and judges the stored rows before anything changes, and stamps the new ones. What was passed in must be
+ * permitted. What a cascade reaches must be only if it is written, which each statement's own check finds out.
+ */
+export async function judgeGivenRows(
+  write: Write,
+  reached: readonly Reached[],
+  method: EntityWrite,
+): Promise<void> {
+  const { call, rows } = write;
+  const isSave = method === 'save';
+  const action = isSave ? 'update' : 'delete';
+  if (isSave) for (const item of reached) stampNew(write, item, true);
+  for (const [metadata, items] of groupedBy(reached, (item) => item.metadata)) {
+    const table = call.scope.writeRules.of(metadata);
+    const isJudged = write.judges(table);
+    if (!isJudged && !table.policy) continue;
+    const { primaryColumns } = metadata;
+    const keys = items.map(({ entity }) => keyOn(entity, primaryColumns));
+    if (!keys.every((key) => key.every((value) => isAbsent(value) || isPlainValue(value))))
+      throw write.denial(metadata, action, `the key of a ${metadata.name} must be a plain value`);
+    await rows.load(
+      metadata,
+      primaryColumns,
+      keys,
+      isJudged ? { actions: [action], lock: 'write' } : { actions: [], lock: 'none' },
+    );
+
+    for (const [index, item] of items.entries()) {
+      const row = (item.row = rows.get(metadata, primaryColumns, keys[index] ?? []));
+      if (row === undefined && isSave) stampNew(write, item, false);
+      if (!isJudged) continue;
+      if (row && method === 'remove' && table.policy && row.allows(action)) rows.fates.leaving.add(row.name);
+      if (item.via) continue;
+      if (row) write.require(row, action);
+      else if (!isSave && table.policy && hidesExistence(call)) throw new NotFoundException();
+      if (row && isSave) refuseOverruled(write, item, row);
+    }
+    if (isSave && isJudged) await refuseGuesses(write, items);
+  }
+}

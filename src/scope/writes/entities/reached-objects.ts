@@ -1,0 +1,71 @@
+import {
+  type DataSource,
+  type EntityMetadata,
+  type EntityTarget,
+  InstanceChecker,
+  type ObjectLiteral,
+} from 'typeorm';
+import type { RelationMetadata } from '../../../policy/column-type.js';
+import type { StoredRow } from '../stored-row.js';
+
+export const ENTITY_WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
+export type EntityWrite = (typeof ENTITY_WRITES)[number];
+
+/** An object that a write was given, or reaches by a cascade. */
+export interface Reached {
+  readonly metadata: EntityMetadata;
+  readonly entity: ObjectLiteral;
+  /** The relation that cascades to it, unless it was passed in. */
+  readonly via?: RelationMetadata;
+  /** Its row, if that is stored. */
+  row?: StoredRow;
+  /** That row as TypeORM has read it, with the ids of its relations. */
+  loaded?: ObjectLiteral;
+}
+
+const isObject = (value: unknown): value is ObjectLiteral => typeof value === 'object' && value !== null;
+
+/** The objects in the arguments of a manager's `save` and its kin. Empty where TypeORM is going to refuse them. */
+export function entitiesIn(dataSource: DataSource, [first, ...rest]: readonly unknown[]): Reached[] {
+  const hasTarget =
+    rest.length > 0 &&
+    (typeof first === 'function' || typeof first === 'string' || InstanceChecker.isEntitySchema(first));
+  const entities = [hasTarget ? rest[0] : first].flat();
+  if (!entities.every(isObject)) return [];
+  const targets = entities.map(
+    (entity) => (hasTarget ? first : entity.constructor) as EntityTarget<ObjectLiteral>,
+  );
+  if (!targets.every((target) => dataSource.hasMetadata(target))) return [];
+  return entities.map((entity, index) => {
+    return { entity, metadata: dataSource.getMetadata(targets[index] ?? '').findInheritanceMetadata(entity) };
+  });
+}
+
+const CASCADES: Record<EntityWrite, (relation: RelationMetadata) => boolean> = {
+  save: ({ isCascadeInsert, isCascadeUpdate }) => isCascadeInsert || isCascadeUpdate,
+  remove: ({ isCascadeRemove }) => isCascadeRemove,
+  softRemove: ({ isCascadeSoftRemove }) => isCascadeSoftRemove,
+  recover: ({ isCascadeRecover }) => isCascadeRecover,
+};
+
+export function reach(given: readonly Reached[], method: EntityWrite): Reached[] {
+  const reached = new Map<unknown, Reached>(
+    given.map(({ metadata, entity }) => [entity, { metadata, entity }]),
+  );
+  // A Map's iterator goes on to the entries that are added meanwhile.
+  for (const { metadata, entity } of reached.values()) {
+    const relations = metadata.relations.filter(CASCADES[method]);
+    for (const [via, related, target] of metadata.extractRelationValuesFromEntity(entity, relations)) {
+      if (isObject(related) && !reached.has(related))
+        reached.set(related, { metadata: target.findInheritanceMetadata(related), entity: related, via });
+    }
+  }
+  return [...reached.values()];
+}
+
+export function groupedBy<K, T>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items)
+    if (groups.get(keyOf(item))?.push(item) === undefined) groups.set(keyOf(item), [item]);
+  return groups;
+}

@@ -1,0 +1,173 @@
+import type { EntityMetadata } from 'typeorm';
+import { type ColumnMetadata, columnTypeOf, type RelationMetadata } from '../../../policy/column-type.js';
+import type { PolicyPath } from '../../../policy/policy-path.js';
+import { type PolicyRead, policyReads } from '../../../policy/policy-reads.js';
+import type { DataSourceScope } from '../../data-source-scope.js';
+import { columnsId, keysOf, referencedBy } from './foreign-keys.js';
+
+/** What is left of a path after some of its relations. */
+export type PathRest = Pick<PolicyPath, 'relations' | 'column'>;
+
+/** What the policies make of one foreign key. */
+export interface KeyUse {
+  /** A policy goes from the target to the rows that point at it, as from a project to its memberships. */
+  isListed?: boolean;
+  /** That list is on an owner path, or on a tenant path. */
+  listedFor?: 'owner' | 'tenant';
+  /** A `create` rule reads the list that its new row joins, so it may count it. */
+  isCounted?: boolean;
+  /** A path ends here: the key holds an owner's id or a tenant's. */
+  holds?: 'owner' | 'tenant';
+  /** The target's owners are this row's owners, as a project's are its tasks'. */
+  leadsToOwner?: boolean;
+  /** The ways on from the target to a tenant. */
+  toTenant?: PathRest[];
+}
+
+/** A place in a table with no policy from which a policy goes on to look for the caller. */
+export interface CallerPath extends PathRest {
+  /** The policy's entity. */
+  readonly from: EntityMetadata;
+  readonly sought: string;
+  /** The key by which the policy lists the table's rows. With none, other rows point at them. */
+  readonly listedBy: readonly ColumnMetadata[];
+  /** In a join table, the key to the row at which `relations` start. */
+  readonly linkedBy: readonly ColumnMetadata[];
+  /** No foreign key constraint keeps stored rows from pointing at a row before it exists. */
+  readonly mayBeAwaited: boolean;
+  /** The table's columns that the policy follows or compares. */
+  readonly followed: readonly ColumnMetadata[];
+}
+
+/** What the policies make of one table. */
+export interface TableUse {
+  /** A policy reaches its rows through a to-many relation, or the inverse side of a one-to-one. */
+  isGranting?: boolean;
+  /** Other rows reach a policy's answer by pointing at its rows. */
+  isParent?: boolean;
+  /** The columns of a granting row that say whom or what it grants. */
+  readonly repointing: Set<string>;
+  /** Why a column cannot change. */
+  readonly frozen: Map<string, string>;
+  readonly callerPaths: CallerPath[];
+}
+
+const WHY_FROZEN = { owner: 'an owner changes only by transfer()', tenant: 'a tenant never changes' };
+
+/** Which tables, columns and links the policies of a data source read, and to what end. */
+export class PolicyGraph {
+  private readonly keys = new Map<string, KeyUse>();
+  private readonly tables = new Map<string, TableUse>();
+
+  constructor(private readonly scope: DataSourceScope) {
+    for (const read of policyReads(scope.policies, scope.dataSource)) {
+      read.relations.forEach((relation, index) => this.addStep(read, relation, index));
+      if (typeof read.by === 'string' && read.column) this.addPathEnd(read.by, read.relations, read.column);
+    }
+  }
+
+  key(columns: readonly ColumnMetadata[]): KeyUse {
+    const id = columnsId(columns);
+    return this.keys.get(id) ?? (this.keys.set(id, {}).get(id) as KeyUse);
+  }
+
+  table({ tablePath }: EntityMetadata): TableUse {
+    let use = this.tables.get(tablePath);
+    if (use === undefined)
+      this.tables.set(tablePath, (use = { repointing: new Set(), frozen: new Map(), callerPaths: [] }));
+    return use;
+  }
+
+  private addStep(read: PolicyRead, relation: RelationMetadata, index: number): void {
+    const { from, by, relations, column } = read;
+    const { back, onward } = keysOf(relation);
+    const { inverseEntityMetadata: entity, junctionEntityMetadata: junction } = relation;
+    const rest = relations.slice(index + 1);
+    for (const referenced of referencedBy([...back, ...onward]))
+      if (!referenced.isPrimary) this.freeze(referenced, 'a policy finds rows by it');
+
+    if (back.length > 0) {
+      const use = Object.assign(this.key(back), { isListed: true });
+      if (typeof by === 'string' && use.listedFor !== 'tenant') use.listedFor = by;
+      const isOwnTable =
+        (junction ?? entity).tablePath === from.tablePath || entity.tablePath === from.tablePath;
+      if (typeof by !== 'string' && by.action === 'create' && isOwnTable) use.isCounted = true;
+    }
+    const endsInKey =
+      rest.length === 0 &&
+      referencedBy(onward).some(({ databaseName }) => databaseName === column?.databaseName);
+    if (onward.length > 0 && typeof by === 'string' && column) {
+      const use = this.key(onward);
+      if (endsInKey) use.holds = onward.length === 1 ? by : undefined;
+      else if (by === 'owner') use.leadsToOwner = true;
+      else (use.toTenant ??= []).push({ relations: rest, column });
+    }
+
+    const [next] = rest;
+    const followed = next ? (next.isWithJoinColumn ? next.joinColumns : []) : column ? [column] : [];
+    const place = { relations: rest, linkedBy: [], mayBeAwaited: false };
+    if (junction) {
+      this.addGranting(junction, [...back, ...onward]);
+      this.addCallerPath(junction, read, {
+        ...place,
+        listedBy: back,
+        linkedBy: onward,
+        followed: [...back, ...onward],
+      });
+    }
+    const listedBy = junction ? [] : back;
+    if (back.length > 0) this.addGranting(entity, [...listedBy, ...followed]);
+    if (onward.length > 0) this.table(entity).isParent = true;
+    // Where the path ends in the related row's key, the caller is put there by the key that points at it.
+    if (endsInKey) return;
+    const mayBeAwaited =
+      onward.length > 0 &&
+      !(relation.inverseRelation?.isOwning ? relation.inverseRelation : relation).createForeignKeyConstraints;
+    this.addCallerPath(entity, read, {
+      ...place,
+      listedBy,
+      mayBeAwaited,
+      followed: [...listedBy, ...followed],
+    });
+  }
+
+  private addGranting(metadata: EntityMetadata, columns: readonly ColumnMetadata[]): void {
+    const use = Object.assign(this.table(metadata), { isGranting: true });
+    for (const { databaseName } of columns) use.repointing.add(databaseName);
+  }
+
+  private addCallerPath(
+    metadata: EntityMetadata,
+    { from, column, sought }: PolicyRead,
+    place: Omit<CallerPath, 'from' | 'column' | 'sought'>,
+  ): void {
+    if (column === undefined || sought === undefined || this.scope.protects(metadata)) return;
+    if (columnTypeOf(column).kind !== 'other')
+      this.table(metadata).callerPaths.push({ from, column, sought, ...place });
+  }
+
+  /** Freezes the column that holds the owner or the tenant. */
+  private addPathEnd(
+    kind: 'owner' | 'tenant',
+    relations: readonly RelationMetadata[],
+    column: ColumnMetadata,
+  ): void {
+    const last = relations.at(-1);
+    const key =
+      last &&
+      keysOf(last).onward.find(
+        ({ referencedColumn }) => referencedColumn?.databaseName === column.databaseName,
+      );
+    if (key && last.isManyToMany) return;
+    const end = key ?? column;
+    // A column of another entity that has a policy, such as a project's lead, is left to that policy.
+    const isOwn = relations.length === (key ? 1 : 0);
+    if (kind === 'tenant' || isOwn || !this.scope.protects(end.entityMetadata))
+      this.freeze(end, WHY_FROZEN[kind]);
+    if (last === undefined) this.key([end]).holds = kind;
+  }
+
+  private freeze({ entityMetadata, databaseName }: ColumnMetadata, why: string): void {
+    this.table(entityMetadata).frozen.set(databaseName, why);
+  }
+}

@@ -1,0 +1,148 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { tableName } from '../../../policy/dialect.js';
+import { callOn, type ScopedCall } from '../../scoped-call.js';
+import { Parameters } from '../../sql/key-conditions.js';
+import { alongPrimaryKey } from '../../sql/locks.js';
+import { asDraft, ROWS_MARKER, ruleMarker } from '../../sql/markers.js';
+import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
+import { send, sendDraft } from '../../sql/send.js';
+import { listItems, unscopable } from '../../sql/sql-text.js';
+import { overlay } from '../../typeorm/hooks.js';
+import {
+  type BuilderClass,
+  type ChangeBuilder,
+  dataSourceIn,
+  mainEntityOf,
+} from '../../typeorm/internals.js';
+import { isLifted, notOffered } from '../denials.js';
+import { keyOn, type RowValues } from '../row-values.js';
+import { type ChangeStatement, sendAlone, sendAsPart } from './changes.js';
+import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
+
+/** The parts of a statement that are noted while TypeORM writes it. */
+interface Parts {
+  where?: string;
+  set?: string;
+}
+
+/** For UPDATE, DELETE, and the builder that soft-deletes and restores. */
+export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): BuilderClass {
+  const original = Object.getPrototypeOf(Base.prototype) as ChangeBuilder;
+  return class ScopedChangeQueryBuilder extends Base {
+    /** Set on the copy that is executed: `false` where nothing is judged. */
+    private parts: Parts | false | undefined;
+    private criteria: unknown;
+
+    override where(where: unknown, parameters?: ObjectLiteral): this {
+      this.criteria = where;
+      return super.where(where, parameters);
+    }
+
+    override scopeConditions(): string[] {
+      if (this.parts !== undefined) return this.parts ? [ROWS_MARKER] : [];
+      const metadata = mainEntityOf(this);
+      const table = metadata && this.scope.writeRules.of(metadata);
+      if (!table?.isGuarded) return [];
+      if (!table.policy) notOffered(`The SQL of a write to ${table.metadata.name}`, 'Use execute().');
+      return [
+        ruleMarker(table.metadata, this.action, { qualifier: tableName(table.metadata), isChange: true }),
+      ];
+    }
+
+    override createWhereExpression(): string {
+      const where = super.createWhereExpression();
+      if (this.parts) this.parts.where = where;
+      return where;
+    }
+
+    override createUpdateExpression(): string {
+      const sql = super.createUpdateExpression();
+      if (this.parts)
+        this.parts.set = sql.slice(
+          sql.indexOf(' SET ') + ' SET '.length,
+          sql.indexOf(` WHERE ${ROWS_MARKER}`),
+        );
+      return sql;
+    }
+
+    override async execute(): Promise<unknown> {
+      const call = callOn(dataSourceIn(this));
+      const { write, scope } = call;
+      const metadata = isLifted(call) ? undefined : mainEntityOf(this);
+      const table = metadata && scope.writeRules.of(metadata);
+      const isJudged = table && (write ? write.judges(table) : table.isGuarded);
+      const copy = overlay(this, { parts: isJudged ? {} : false });
+      return executeThrough(call, copy, original.execute, (draft) => {
+        const statement = metadata && isJudged ? copy.statement(call, metadata, draft) : undefined;
+        const proceed = (): ReturnType<typeof sendDraft> => {
+          if (statement === undefined) return sendDraft(call, draft.runner, draft.sql, draft.parameters);
+          return write ? sendAsPart(write, statement) : sendAlone(call, draft.runner, statement);
+        };
+        return write ? write.statement(proceed) : proceed();
+      });
+    }
+
+    /** Whoever may delete a row may bring it back. */
+    private get action(): 'update' | 'delete' {
+      return this.expressionMap.queryType === 'update' ? 'update' : 'delete';
+    }
+
+    private statement(
+      call: ScopedCall,
+      metadata: EntityMetadata,
+      { sql, parameters, runner }: Draft,
+    ): ChangeStatement {
+      const { where = '', set } = this.parts || {};
+      const { queryType, whereEntities, extraReturningColumns } = this.expressionMap;
+      const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
+      const named = new Parameters(parameters);
+      // In `save` and its kin, TypeORM names each row by its key.
+      const keyed =
+        whereEntities.length > 0
+          ? whereEntities
+          : typeof this.criteria === 'object'
+            ? [this.criteria].flat()
+            : undefined;
+      return {
+        table: call.scope.writeRules.of(metadata),
+        action: this.action,
+        kind: queryType,
+        assigned: set === undefined ? undefined : this.assignedIn(asDraft(set), metadata, parameters),
+        revealsRows:
+          hasReturning(this) || extraReturningColumns.some(({ asExpression }) => asExpression !== undefined),
+        keys:
+          call.write?.options.isByKey && keyed && metadata === call.scope.writeRules.of(metadata).metadata
+            ? keyed.map((row) => keyOn(row as ObjectLiteral, metadata.primaryColumns))
+            : undefined,
+        parameters: named,
+        selection: () => ({
+          prefix: withNames(whileNesting('draft', () => this.createCteExpression())),
+          where: withNames(where).slice(' WHERE '.length).replace(ROWS_MARKER, '1 = 1'),
+          parameters: named,
+        }),
+        send: async (rows) => {
+          const [text, values] = await call.binding.statement(
+            sql.replace(ROWS_MARKER, () => rows.where),
+            named.values,
+          );
+          const mayScan = rows.isByKey === true && call.scope.dialect === 'mysql';
+          return send(runner, mayScan ? alongPrimaryKey(text, tableName(metadata)) : text, values);
+        },
+      };
+    }
+
+    /** Read from the statement's own SET clause, so that SQL in one value cannot set a second column unseen. */
+    private assignedIn(set: string, { columns }: EntityMetadata, parameters: ObjectLiteral): RowValues {
+      const assigned = new Map<string, unknown>();
+      for (const item of listItems(set, this.scope.dialect).map((it) => it.trimStart())) {
+        const name = columns.find(({ databaseName }) =>
+          item.startsWith(`${this.escape(databaseName)} = `),
+        )?.databaseName;
+        if (name === undefined) throw unscopable('an SQL value has a second part.');
+        if (assigned.has(name)) notOffered(`Setting ${name} twice`, 'Set one property.');
+        assigned.set(name, valueOfSql(item.slice(`${this.escape(name)} = `.length), parameters));
+      }
+      return assigned;
+    }
+  };
+}

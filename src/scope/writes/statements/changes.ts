@@ -1,0 +1,177 @@
+import type { QueryRunner } from 'typeorm';
+import type { ScopedCall } from '../../scoped-call.js';
+import type { Key, Parameters } from '../../sql/key-conditions.js';
+import type { Lock } from '../../sql/locks.js';
+import type { Action } from '../../sql/markers.js';
+import type { QueryResult } from '../../typeorm/internals.js';
+import { judge, judgeCallerPaths } from '../judge.js';
+import { RowChange } from '../row-change.js';
+import { byKeys, narrowed, RowQueries, type Selection } from '../row-queries.js';
+import type { RowValues } from '../row-values.js';
+import type { TableRules } from '../rules/write-rules.js';
+import type { StoredRow } from '../stored-row.js';
+import { bindAhead, lockingFor, Write } from '../write.js';
+
+type Restriction = Pick<Selection, 'where' | 'isByKey'>;
+
+/** An UPDATE or DELETE that has not been sent. */
+export interface ChangeStatement {
+  readonly table: TableRules;
+  readonly action: 'update' | 'delete';
+  /** TypeORM's name for it: `update`, `delete`, `soft-delete` or `restore`. */
+  readonly kind: string;
+  /** Absent for a DELETE. */
+  readonly assigned: RowValues | undefined;
+  /** Its result holds values of the rows. */
+  readonly revealsRows: boolean;
+  /** The primary keys of its rows, where they are known without a query. */
+  readonly keys: readonly Key[] | undefined;
+  readonly parameters: Parameters;
+  /** The rows that its criteria match. */
+  selection(): Selection;
+  /** Sends it, for those of its rows that meet this condition. */
+  send(rows: Restriction): Promise<QueryResult>;
+}
+
+/** Whether the statement's own rule is all that there is to judge, so that it can be part of the WHERE. */
+function needsOnlyRule({ table, kind, assigned, revealsRows }: ChangeStatement): boolean {
+  if (table.holders.length > 0 || (revealsRows && table.policy)) return false;
+  if (kind === 'restore') return !table.isGranting && table.callerPaths.length === 0;
+  if (kind === 'update') return !table.watched.some(({ databaseName }) => assigned?.has(databaseName));
+  return table.policy !== undefined || !table.references.some(({ isUnguardedList }) => isUnguardedList);
+}
+
+/**
+ * A condition for the permitted rows, which locks what their rule reads. MySQL would wait for every row that the
+ * criteria match before it tests the rule, so there the permitted rows are first found without a lock.
+ */
+async function permittedRows(
+  call: ScopedCall,
+  queries: RowQueries,
+  statement: ChangeStatement,
+  lock: Lock,
+  hasOldSnapshot: boolean,
+  isChange: boolean,
+): Promise<Restriction> {
+  const { metadata } = statement.table;
+  const { constant } = await call.binding.condition(metadata, statement.action);
+  const rule = queries.rule(metadata, statement.action, lock, isChange);
+  if (call.scope.dialect !== 'mysql' || constant !== undefined) return { where: rule };
+  // As a plain condition, the rule's subquery may become a join that scans, and so locks, the whole of its table.
+  const forEachRow = `CASE WHEN ${rule} THEN 1 ELSE 0 END = 1`;
+  const [selection, unlocked] = [statement.selection(), queries.rule(metadata, statement.action, 'none')];
+  // An old snapshot would leave out rows that the statement should reach, so it is used only to avoid strangers'.
+  if (hasOldSnapshot && (await queries.count(metadata, narrowed(selection, `${unlocked} IS NOT TRUE`))) === 0)
+    return { where: forEachRow };
+  const keys = (await queries.select(metadata, narrowed(selection, unlocked))).map(({ key }) => key);
+  return narrowed(byKeys(metadata, metadata.primaryColumns, keys, statement.parameters), forEachRow);
+}
+
+/** A criteria write. It leaves alone the rows that its rule does not permit. */
+export async function sendAlone(
+  call: ScopedCall,
+  runner: QueryRunner,
+  statement: ChangeStatement,
+): Promise<QueryResult> {
+  const { table, action, kind, assigned } = statement;
+  const withDeleted = kind === 'restore';
+  await bindAhead(call, table, action, [...(assigned?.keys() ?? [])]);
+  if (needsOnlyRule(statement)) {
+    if (!table.policy) return statement.send({ where: '1 = 1' });
+    const { hasOldSnapshot } = lockingFor(call, runner);
+    const lock = runner.isTransactionActive ? 'write' : 'share';
+    return statement.send(
+      await permittedRows(
+        call,
+        new RowQueries(call, runner, withDeleted),
+        statement,
+        lock,
+        hasOldSnapshot,
+        true,
+      ),
+    );
+  }
+  return Write.run(call, runner, { withDeleted }, async (write) => {
+    if (!table.policy) return sendAsPart(write, statement);
+    const { queries, locking } = write.rows;
+    const permitted = await permittedRows(
+      call,
+      queries,
+      statement,
+      locking.dependency,
+      locking.hasOldSnapshot,
+      false,
+    );
+    const rows = await write.rows.read(
+      table,
+      { ...narrowed(statement.selection(), permitted.where), isByKey: permitted.isByKey },
+      {
+        actions: [action],
+        lock: 'write',
+      },
+    );
+    return sendFor(
+      write,
+      statement,
+      action,
+      rows.filter(({ verdicts }) => verdicts.get(action)?.allowed),
+    );
+  });
+}
+
+/** A statement of `save`, `remove` or `relation()`. Every row that it changes must be permitted. */
+export async function sendAsPart(write: Write, statement: ChangeStatement): Promise<QueryResult> {
+  const { table, keys } = statement;
+  const { metadata } = table;
+  const action = write.options.transferred ? 'transfer' : statement.action;
+  const need = { actions: [action], lock: 'write' } as const;
+  if (keys) await write.rows.load(metadata, metadata.primaryColumns, keys, { ...need, areExpected: true });
+  const rows = keys
+    ? [...new Set(keys.flatMap((key) => write.rows.get(metadata, metadata.primaryColumns, key) ?? []))]
+    : await write.rows.select(table, statement.selection(), need);
+  return sendFor(
+    write,
+    statement,
+    action,
+    rows.filter((row) => row.allows(action) || !leavesAsItIs(statement, row)),
+  );
+}
+
+/** TypeORM writes a null relation again though it was null, and a tree's paths again though nothing has moved. */
+function leavesAsItIs({ table, kind, assigned }: ChangeStatement, row: StoredRow): boolean {
+  if (kind !== 'update' || assigned === undefined || new RowChange(table, row, assigned).changed.length > 0)
+    return false;
+  const { versionColumn, updateDateColumn, materializedPathColumn } = table.metadata;
+  const automatic = [...table.watched, versionColumn, updateDateColumn].map((column) => column?.databaseName);
+  const isSamePath = (value: unknown): boolean =>
+    typeof value === 'function' && /^REPLACE\(\S+, ('[^']*'), \1\)$/.test((value as () => string)());
+  return (
+    row.verdicts.has('update') &&
+    [...assigned].every(
+      ([name, value]) =>
+        automatic.includes(name) || (name === materializedPathColumn?.databaseName && isSamePath(value)),
+    )
+  );
+}
+
+/** Judges the statement for these rows, and sends it for them alone: a row that has come to match since is not judged. */
+async function sendFor(
+  write: Write,
+  statement: ChangeStatement,
+  action: Action,
+  rows: readonly StoredRow[],
+): Promise<QueryResult> {
+  const { table, kind, assigned, parameters } = statement;
+  const { metadata } = table;
+  const changes = rows.map((row) => new RowChange(table, row, kind === 'soft-delete' ? undefined : assigned));
+  await judge(write, table, action, changes);
+  const keys = rows.map(({ key }) => key);
+  if (statement.revealsRows && table.policy) {
+    await write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });
+    for (const row of rows) write.require(row, 'read');
+  }
+  for (const change of changes) judgeCallerPaths(write, change, change.before?.key ?? []);
+  const result = await statement.send(byKeys(metadata, metadata.primaryColumns, keys, parameters));
+  for (const { before, after } of changes) if (before && after) before.values = after;
+  return result;
+}

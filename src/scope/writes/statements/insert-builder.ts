@@ -1,0 +1,184 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { ColumnMetadata } from '../../../policy/column-type.js';
+import { callOn, type ScopedCall } from '../../scoped-call.js';
+import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
+import { sendDraft } from '../../sql/send.js';
+import { contained, listItems, unscopable } from '../../sql/sql-text.js';
+import { overlay } from '../../typeorm/hooks.js';
+import {
+  type Builder,
+  type BuilderClass,
+  dataSourceIn,
+  type InsertBuilder,
+  mainEntityOf,
+  type QueryResult,
+} from '../../typeorm/internals.js';
+import { isLifted, notOffered } from '../denials.js';
+import type { TableRules } from '../rules/write-rules.js';
+import { Snapshot, stamp } from '../stamps.js';
+import { bindAhead, Write } from '../write.js';
+import { conflictClauseOf } from './conflicts.js';
+import { type InsertStatement, sendInsert } from './inserts.js';
+import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
+
+/** What is noted while TypeORM writes an INSERT. */
+interface Parts {
+  readonly rows: Map<string, unknown>[];
+  /** The columns that scoping has filled in, each with the last value that it had and the SQL for that. */
+  readonly stamped: Map<ColumnMetadata, readonly [value: unknown, sql: string] | undefined>;
+  hasReturningClause?: boolean;
+}
+
+export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): BuilderClass {
+  const original = Object.getPrototypeOf(Base.prototype) as InsertBuilder;
+  return class ScopedInsertQueryBuilder extends Base {
+    /** Set on the copy that is executed: `false` where nothing is judged. */
+    private parts: Parts | false | undefined;
+
+    override draft(): string {
+      const metadata = this.parts === undefined ? mainEntityOf(this) : undefined;
+      if (metadata && this.scope.writeRules.of(metadata).isGuarded)
+        notOffered(`The SQL of an INSERT into ${metadata.name}`, 'Use execute().');
+      return super.draft();
+    }
+
+    override getParameters(): ObjectLiteral {
+      return this.ownParameters();
+    }
+
+    override valuesFromSelect(source: Builder | ((builder: Builder) => Builder)): this {
+      const scoped =
+        typeof source === 'function'
+          ? (builder: Builder) => this.embedded(source(builder))
+          : this.embedded(source);
+      return whileNesting('draft', () => super.valuesFromSelect(scoped));
+    }
+
+    override createReturningExpression(kind: string): string {
+      const sql = super.createReturningExpression(kind);
+      if (this.parts) this.parts.hasReturningClause = sql !== '';
+      return sql;
+    }
+
+    override createColumnValueExpression(
+      rows: ObjectLiteral[],
+      index: number,
+      column: ColumnMetadata,
+    ): string {
+      const sql = super.createColumnValueExpression(rows, index, column);
+      const { parts, scope, expressionMap } = this;
+      if (!parts) return sql;
+      const value = valueOfSql(sql, expressionMap.parameters);
+      if (typeof value === 'function') {
+        // SQLite has no DEFAULT in a list of values, so TypeORM writes the default out.
+        if (sql === 'DEFAULT' || sql === scope.dataSource.driver.normalizeDefault(column)) return sql;
+        if (contained(sql, scope.dialect) !== sql || listItems(sql, scope.dialect).length > 1)
+          throw unscopable('an SQL value has a comment or a second part.');
+      }
+      (parts.rows[index] ??= new Map()).set(column.databaseName, value);
+      if (!parts.stamped.has(column) || typeof value === 'function') return sql;
+      // One parameter serves all rows, or the stamp would take a large insert over PostgreSQL's limit.
+      const last = parts.stamped.get(column);
+      if (last && last[0] === value) return last[1];
+      parts.stamped.set(column, [value, sql]);
+      return sql;
+    }
+
+    override async execute(): Promise<unknown> {
+      const call = callOn(dataSourceIn(this));
+      const metadata = mainEntityOf(this);
+      const { valuesSet, insertColumns } = this.expressionMap;
+      const rows = [valuesSet ?? []].flat().filter((row): row is ObjectLiteral => typeof row === 'object');
+      if (call.write || !metadata || !call.scope.policies.find(metadata))
+        return this.executeFor(call, rows, []);
+
+      const snapshots = rows.map((row) => new Snapshot(metadata, row));
+      try {
+        const stamped = [...new Set(rows.flatMap((row) => stamp(call, metadata, row)))];
+        if (insertColumns.length > 0)
+          this.expressionMap.insertColumns = [
+            ...new Set([...insertColumns, ...stamped.map((it) => it.propertyPath)]),
+          ];
+        const unstamp =
+          conflictClauseOf(this) && stamped.length > 0 ? snapshots.map((it) => it.changesSoFar()) : [];
+        const stored = new Set<number>();
+        const result = await this.executeFor(call, rows, stamped, (index) => stored.add(index));
+        // A row that was there already keeps its owner, so its object must not seem to have another.
+        for (const index of stored) unstamp[index]?.();
+        return result;
+      } catch (error) {
+        // The objects must not keep the keys and owners of rows that were rolled back.
+        for (const snapshot of snapshots) snapshot.restore();
+        throw error;
+      }
+    }
+
+    private executeFor(
+      call: ScopedCall,
+      objects: ObjectLiteral[],
+      stamped: ColumnMetadata[],
+      onStored?: (index: number) => void,
+    ): Promise<unknown> {
+      const { write, scope } = call;
+      const metadata = isLifted(call) ? undefined : mainEntityOf(this);
+      const table = metadata && scope.writeRules.of(metadata);
+      const isJudged = table && (write ? write.judges(table) : table.isGuarded);
+      if (isJudged) this.refuseUnjudgeable(table.metadata);
+      const parts: Parts = { rows: [], stamped: new Map(stamped.map((column) => [column, undefined])) };
+      return executeThrough(
+        call,
+        overlay(this, { parts: isJudged ? parts : false }),
+        original.execute,
+        async (draft) => {
+          const statement = isJudged
+            ? this.statement(table, parts, objects.length, draft, onStored)
+            : undefined;
+          const send = (into = write): Promise<QueryResult> =>
+            into && statement
+              ? sendInsert(into, statement)
+              : sendDraft(call, draft.runner, draft.sql, draft.parameters);
+          if (write) return write.statement(send);
+          if (!statement) return send();
+          await bindAhead(call, statement.table, 'create', [
+            ...new Set(
+              statement.rows.flatMap((row) =>
+                [...row].flatMap(([name, value]) => (value === null ? [] : name)),
+              ),
+            ),
+          ]);
+          if (statement.conflict) await bindAhead(call, statement.table, 'update');
+          return Write.run(call, draft.runner, {}, send);
+        },
+      );
+    }
+
+    private refuseUnjudgeable({ name }: EntityMetadata): void {
+      const map = this.expressionMap as { insertFromSelect?: unknown; onConflict?: string };
+      if (map.insertFromSelect)
+        notOffered(`valuesFromSelect() into ${name}`, 'Read the rows, and insert them.');
+      if (map.onConflict) notOffered(`onConflict() on ${name}`, 'Use orUpdate() or orIgnore().');
+    }
+
+    private statement(
+      table: TableRules,
+      parts: Parts,
+      count: number,
+      draft: Draft,
+      onStored?: (index: number) => void,
+    ): InsertStatement {
+      return {
+        table,
+        draft,
+        rows: Array.from({ length: count }, (_, index) => parts.rows[index] ?? new Map<string, unknown>()),
+        conflict: conflictClauseOf(this),
+        hasReturningClause: parts.hasReturningClause === true,
+        hasReturning: hasReturning(this),
+        returnsValues:
+          hasReturning(this) ||
+          (parts.hasReturningClause === true &&
+            this.expressionMap.extraReturningColumns.some(({ isPrimary }) => !isPrimary)),
+        onStored,
+      };
+    }
+  };
+}

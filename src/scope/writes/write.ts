@@ -1,0 +1,215 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { inCall, type ScopedCall } from '../scoped-call.js';
+import { isDeadlock } from '../sql/locks.js';
+import type { Action } from '../sql/markers.js';
+import { Queue } from './connection-turns.js';
+import { denial, isLifted, rowDenial } from './denials.js';
+import { FinalChecks } from './final-checks.js';
+import { RelatedRows } from './related-rows.js';
+import { RowQueries } from './row-queries.js';
+import type { TableRules } from './rules/write-rules.js';
+import type { StoredRow } from './stored-row.js';
+import { type Locking, StoredRows } from './stored-rows.js';
+
+const ATTEMPTS = 3;
+
+export interface WriteOptions {
+  /** What was written to is guarded, so the tables that are reached from it are judged too. */
+  readonly judgesAll?: boolean;
+  /** In `recover` and `restore`, a soft-deleted parent still leads to the owner. */
+  readonly withDeleted?: boolean;
+  /** The owner column that `transfer` sets. */
+  readonly transferred?: string;
+  /** Every statement is one of `save` or its kin, so an object as its criteria is a primary key. */
+  readonly isByKey?: boolean;
+  /** Each statement has listeners of its own, so it must have passed every check by the time that it returns. */
+  readonly settlesEach?: boolean;
+}
+
+export function lockingFor({ scope }: ScopedCall, runner: QueryRunner): Locking {
+  // Two transactions that share a lock on a parent deadlock if both go on to update it, as they would a counter.
+  const mayGoOn =
+    runner.isTransactionActive ||
+    scope.dataSource.subscribers.some((it) =>
+      ['afterInsert', 'afterUpdate', 'afterRemove'].some((name) => name in it),
+    );
+  return {
+    dependency: mayGoOn ? 'write' : 'share',
+    hasOldSnapshot: runner.isTransactionActive && scope.dialect === 'mysql',
+  };
+}
+
+/** One all-or-nothing write: its transaction, and what has been judged in it. Rows stay locked until it ends. */
+export class Write {
+  readonly call: ScopedCall;
+  readonly rows: StoredRows;
+  readonly related: RelatedRows;
+  readonly atEnd: FinalChecks;
+  /** The transaction is this write's own, and not a savepoint in the caller's. */
+  readonly isOwnTransaction: boolean;
+  /** Sees the rows that TypeORM has read to compare them with what is saved. */
+  afterLoad: ((metadata: EntityMetadata, rows: object[]) => Promise<void>) | undefined;
+  /** Runs once, before the first statement, while every row is still as it was. */
+  beforeFirstStatement: (() => Promise<void>) | undefined;
+
+  private readonly granted = new Map<TableRules, Set<Action>>();
+  private readonly statements = new Queue();
+  private failure: { readonly error: unknown } | undefined;
+  /** From here on listeners hear of the write, so it cannot be tried again. */
+  private isSettled = false;
+  private isAnnounced = false;
+  private isOver = false;
+
+  private constructor(
+    outer: ScopedCall,
+    readonly runner: QueryRunner,
+    readonly options: WriteOptions,
+  ) {
+    this.call = { ...outer, write: this, seesAllRows: true };
+    this.isOwnTransaction = !runner.isTransactionActive;
+    this.rows = new StoredRows(
+      outer,
+      new RowQueries(outer, runner, options.withDeleted === true),
+      lockingFor(outer, runner),
+    );
+    this.related = new RelatedRows(outer, this.rows, !this.isOwnTransaction || this.hasChosenIsolation);
+    this.atEnd = new FinalChecks(outer, this.rows);
+  }
+
+  /** Runs `work` in a transaction, or under a savepoint of the one that `runner` is in. `undo` follows a rollback. */
+  static async run<T>(
+    call: ScopedCall,
+    runner: QueryRunner,
+    options: WriteOptions,
+    work: (write: Write) => Promise<T>,
+    undo?: () => void,
+  ): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      const write = new Write(call, runner, options);
+      try {
+        return await write.transact(work);
+      } catch (error) {
+        undo?.();
+        // The checks lock more rows than the write alone would, and should not make it fail more often.
+        if (!write.isOwnTransaction || write.isSettled || attempt === ATTEMPTS || !isDeadlock(error))
+          throw error;
+      }
+    }
+  }
+
+  judges(table: TableRules): boolean {
+    return (
+      (table.isGuarded || this.options.judgesAll === true) &&
+      !table.metadata.isClosureJunction &&
+      !isLifted(this.call)
+    );
+  }
+
+  /** TypeORM starts several statements at once. None may run after a failure, as it would miss the rollback. */
+  statement<T>(work: () => Promise<T>): Promise<T> {
+    return this.statements.run(async () => {
+      if (this.failure) throw this.failure.error;
+      try {
+        const { beforeFirstStatement } = this;
+        this.afterLoad = this.beforeFirstStatement = undefined;
+        await beforeFirstStatement?.();
+        const result = await work();
+        if (this.options.settlesEach) await this.settle();
+        return result;
+      } catch (error) {
+        this.failure = { error };
+        throw error;
+      }
+    });
+  }
+
+  /** Throws unless the caller may do this to the row. */
+  require(row: StoredRow, action: Action): void {
+    if (!row.allows(action)) throw rowDenial(this.call, row.table.metadata, action);
+    if (!row.isNew) this.noteGrant(row.table, action);
+  }
+
+  denial(metadata: EntityMetadata, action: Action, reason: string): Error {
+    return denial(this.call, metadata, action, reason);
+  }
+
+  /** Runs the final checks for what has been written so far. */
+  async settle(): Promise<void> {
+    for (const table of await this.atEnd.run()) this.noteGrant(table, 'create');
+    this.isSettled = true;
+  }
+
+  /** Tells subscribers of the transaction, at the moment when TypeORM would have started its own. */
+  async announce(): Promise<void> {
+    this.isAnnounced = true;
+    await this.runner.broadcaster.broadcast('BeforeTransactionStart');
+    await this.runner.broadcaster.broadcast('AfterTransactionStart');
+  }
+
+  async commit(): Promise<void> {
+    if (this.isOver) return;
+    await this.settle();
+    await this.control(() => this.runner.commitTransaction());
+    this.isOver = true;
+    const { scope, binding, where } = this.call;
+    for (const [{ policy }, actions] of this.granted)
+      if (policy)
+        for (const action of actions)
+          scope.realm.grant(binding.access().caller, where, policy.ruleText(action));
+  }
+
+  async rollback(): Promise<void> {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.failure ??= { error: new Error('The write has been rolled back.') };
+    await this.statements.run(() => this.control(() => this.runner.rollbackTransaction())).catch(() => {});
+  }
+
+  private get hasChosenIsolation(): boolean {
+    return (this.call.scope.dataSource.options as { isolationLevel?: string }).isolationLevel !== undefined;
+  }
+
+  private async transact<T>(work: (write: Write) => Promise<T>): Promise<T> {
+    // MySQL's default level also locks the gaps between the rows that a rule reads, where other calls insert theirs.
+    const isMine = this.isOwnTransaction && !this.hasChosenIsolation && this.call.scope.dialect === 'mysql';
+    await this.control(() => this.runner.startTransaction(isMine ? 'READ COMMITTED' : undefined));
+    try {
+      const result = await inCall(this.call, () => work(this));
+      await this.commit();
+      return result;
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+  }
+
+  private control(step: () => Promise<void>): Promise<void> {
+    return inCall({ ...this.call, isSilent: !this.isAnnounced }, step);
+  }
+
+  private noteGrant(table: TableRules, action: Action): void {
+    this.granted.set(table, (this.granted.get(table) ?? new Set<Action>()).add(action));
+  }
+}
+
+/**
+ * Evaluates the rules that a write is likely to need before it takes a connection. A rule's provider may need one
+ * too, and enough such writes at once would empty the pool.
+ */
+export async function bindAhead(
+  call: ScopedCall,
+  table: TableRules,
+  action: Action,
+  given: readonly string[] = [],
+): Promise<void> {
+  const references = table.references.filter(
+    ({ columns, isHolder }) => isHolder || columns.some(({ databaseName }) => given.includes(databaseName)),
+  );
+  for (const { target, needs } of [{ target: table.metadata, needs: action }, ...references]) {
+    try {
+      if (needs && call.scope.protects(target)) await call.binding.condition(target, needs);
+    } catch {
+      // It fails again if the rule is really needed.
+    }
+  }
+}
