@@ -1,16 +1,9 @@
 import { Body, Controller, Get, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { TypeOrmModule } from '@nestjs/typeorm';
-import {
-  IgnoreOwnership,
-  InjectScopedRepository,
-  OwnershipModule,
-  ScopedRepository,
-  VerifiedEntity,
-  VerifyOwnership,
-} from 'nestjs-ownership';
+import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
+import { OwnershipModule, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
 import supertest from 'supertest';
-import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
 import { as, secret } from '../support/application.js';
 
 process.env.JWT_SECRET = secret;
@@ -23,8 +16,9 @@ export class Book {
 }
 
 @Controller('books')
+@Scoped()
 export class BooksController {
-  constructor(@InjectScopedRepository(Book) private readonly books: ScopedRepository<Book>) {}
+  constructor(@InjectRepository(Book) private readonly books: Repository<Book>) {}
 
   @Get(':id')
   @VerifyOwnership(Book, 'id')
@@ -33,13 +27,11 @@ export class BooksController {
   }
 
   @Get()
-  @IgnoreOwnership('the repository lists only my books')
   list() {
     return this.books.find();
   }
 
   @Post()
-  @IgnoreOwnership('the repository makes me the owner')
   create(@Body('title') title: string) {
     return this.books.save({ title });
   }
@@ -48,8 +40,8 @@ export class BooksController {
 @Module({
   imports: [
     TypeOrmModule.forRoot({ type: 'sqljs', entities: [Book], synchronize: true }),
+    TypeOrmModule.forFeature([Book]),
     OwnershipModule.forRoot({ jwt: { secret: process.env.JWT_SECRET } }),
-    OwnershipModule.forFeature([Book]),
   ],
   controllers: [BooksController],
 })

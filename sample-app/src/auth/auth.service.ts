@@ -8,7 +8,7 @@ import { verifyPassword } from './passwords.js';
 
 @Injectable()
 export class AuthService {
-  // TypeORM's own repository, which is not scoped: before login there is no caller.
+  // The strategies call this before there is a caller, so nothing here is `@Scoped()`.
   constructor(@InjectRepository(User) private readonly users: Repository<User>) {}
 
   findById(id: number): Promise<User | null> {

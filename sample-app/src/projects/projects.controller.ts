@@ -1,12 +1,13 @@
 import { Body, Controller, Delete, Get, HttpCode, Post, Put, Query } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
 import {
   AuthorizeReturnObject,
-  InjectScopedRepository,
   RolesAllowed,
-  ScopedRepository,
+  Scoped,
   VerifiedEntity,
   VerifyOwnership,
 } from 'nestjs-ownership';
+import { Repository } from 'typeorm';
 import { PageDto } from '../common/page.dto.js';
 import { User } from '../users/user.entity.js';
 import { ManagesProject } from './manages-project.decorator.js';
@@ -14,16 +15,16 @@ import { CreateProjectDto } from './project.dto.js';
 import { Project } from './project.entity.js';
 
 @Controller('projects')
+@Scoped()
 export class ProjectsController {
-  constructor(@InjectScopedRepository(Project) private readonly projects: ScopedRepository<Project>) {}
+  constructor(@InjectRepository(Project) private readonly projects: Repository<Project>) {}
 
   @Get()
-  @RolesAllowed('USER')
   list(@Query() { limit, offset }: PageDto): Promise<Project[]> {
     return this.projects.find({ order: { id: 'ASC' }, take: limit, skip: offset });
   }
 
-  /** The repository fills in the lead and the organization from the caller. */
+  /** The scope fills in the lead and the organization from the caller. */
   @Post()
   @RolesAllowed('MANAGER')
   create(@Body() dto: CreateProjectDto): Promise<Project> {

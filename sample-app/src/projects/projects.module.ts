@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
-import { OwnershipModule } from 'nestjs-ownership';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { Project } from './project.entity.js';
 import { ProjectsController } from './projects.controller.js';
 
-@Module({ imports: [OwnershipModule.forFeature([Project])], controllers: [ProjectsController] })
+@Module({ imports: [TypeOrmModule.forFeature([Project])], controllers: [ProjectsController] })
 export class ProjectsModule {}

@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { InjectScopedRepository, PostFilter, ScopedRepository } from 'nestjs-ownership';
+import { InjectRepository } from '@nestjs/typeorm';
+import { PostFilter, Scoped } from 'nestjs-ownership';
+import { Repository } from 'typeorm';
 import { Task } from '../tasks/task.entity.js';
 import { type Report, REPORTS } from './report.js';
 
@@ -10,7 +12,7 @@ export interface Figure {
 
 @Injectable()
 export class ReportsService {
-  constructor(@InjectScopedRepository(Task) private readonly tasks: ScopedRepository<Task>) {}
+  constructor(@InjectRepository(Task) private readonly tasks: Repository<Task>) {}
 
   /** A filter suits a short list in memory. Rows are better scoped in SQL, as the counts below are. */
   @PostFilter("hasPermission(filterObject, 'run')")
@@ -18,6 +20,7 @@ export class ReportsService {
     return Promise.resolve(REPORTS);
   }
 
+  @Scoped()
   async runAll(): Promise<Figure[]> {
     const reports = await this.available();
     return Promise.all(

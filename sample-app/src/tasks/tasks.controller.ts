@@ -1,23 +1,19 @@
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from '@nestjs/common';
-import {
-  InjectScopedRepository,
-  RolesAllowed,
-  ScopedRepository,
-  VerifiedEntity,
-  VerifyOwnership,
-} from 'nestjs-ownership';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
+import { Repository } from 'typeorm';
 import { PageDto } from '../common/page.dto.js';
 import { Project } from '../projects/project.entity.js';
 import { CreateTaskDto, UpdateTaskDto } from './task.dto.js';
 import { Task } from './task.entity.js';
 
 @Controller('tasks')
+@Scoped()
 export class TasksController {
-  constructor(@InjectScopedRepository(Task) private readonly tasks: ScopedRepository<Task>) {}
+  constructor(@InjectRepository(Task) private readonly tasks: Repository<Task>) {}
 
-  /** No `where`: the policy on Task is already in the SQL. */
+  /** No `where`: `@Scoped()` puts the policy on Task into the SQL. */
   @Get()
-  @RolesAllowed('USER')
   list(@Query() { limit, offset }: PageDto): Promise<Task[]> {
     return this.tasks.find({ order: { id: 'ASC' }, take: limit, skip: offset });
   }

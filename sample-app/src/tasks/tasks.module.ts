@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
-import { OwnershipModule } from 'nestjs-ownership';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { Task } from './task.entity.js';
 import { TasksController } from './tasks.controller.js';
 
-@Module({ imports: [OwnershipModule.forFeature([Task])], controllers: [TasksController] })
+@Module({ imports: [TypeOrmModule.forFeature([Task])], controllers: [TasksController] })
 export class TasksModule {}

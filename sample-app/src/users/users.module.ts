@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
-import { OwnershipModule } from 'nestjs-ownership';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { User } from './user.entity.js';
 import { UsersController } from './users.controller.js';
 
-@Module({ imports: [OwnershipModule.forFeature([User])], controllers: [UsersController] })
+@Module({ imports: [TypeOrmModule.forFeature([User])], controllers: [UsersController] })
 export class UsersModule {}
