@@ -73,6 +73,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     dto ? () => undefined : DescribesBody({ properties });
 
   // On the class, because on a method it would lift a subclass's own @VerifyOwnership.
+  // @Scoped() here would also scope a subclass's hooks and the application's interceptors, so that is for it to add.
   @IgnoreOwnership("the entity's policy is applied by a ScopedRepository")
   class OwnedResourceBase implements OwnedResourceRoutes<Entity>, OnApplicationBootstrap {
     @InjectScopedRepository(entity, dataSource)

@@ -1,5 +1,5 @@
 // Who may write what. Every write comes here as a set of row changes, whichever method it came through.
-// The table under "Writes" in docs/scope.md says the same in words.
+// The table under "Who may write what" in docs/writes.md says the same in words.
 import { isPlainValue } from '../../policy/id-parser.js';
 import type { Key } from '../sql/key-conditions.js';
 import type { Action } from '../sql/markers.js';
