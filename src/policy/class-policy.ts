@@ -5,7 +5,7 @@ import { type Caller, roleAuthority } from '../support/caller.js';
 import { Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { and, type Condition, some } from './condition.js';
-import type { Declaration } from './declaration.js';
+import { type Declaration, SHARED } from './declaration.js';
 import { dialectOf } from './dialect.js';
 import { idFor, pathCondition, pathMatches, type PolicyPath, resolvePath } from './policy-path.js';
 import type { PolicySettings } from './policy-settings.js';
@@ -41,7 +41,14 @@ export class ClassPolicy {
   }
 
   ruleText(action: string): string {
+    if (this.isExtra(action))
+      return this.declaration?.extraRules.get(action) ?? (action === SHARED ? 'denyAll' : 'permitAll');
     return this.declaration ? (this.declaration.rules.get(action) ?? 'denyAll') : 'permitAll';
+  }
+
+  /** Another class in the table may have an extra rule that this one lacks. */
+  private isExtra(name: string): boolean {
+    return /^@(?:afterUpdate$|shared$|fields\.)/.test(name);
   }
 
   /** Compiled when first needed, since providers cannot be looked up while they are being made. */
@@ -51,8 +58,13 @@ export class ClassPolicy {
       const { metadata, settings } = this;
       const text = this.ruleText(action);
       // With no owner, the default rule leaves an action to the bypass roles.
-      const mayTestOwner = this.ownerPaths.length > 0 || !this.declaration?.written.includes(action);
-      rule = new RowRule({ metadata, action, text, mayTestOwner }, settings.environment);
+      const isExtra = this.isExtra(action);
+      const mayTestOwner =
+        this.ownerPaths.length > 0 || !(isExtra || this.declaration?.written.includes(action));
+      rule = new RowRule(
+        { metadata, action: isExtra ? action.slice(1) : action, text, mayTestOwner },
+        settings.environment,
+      );
       this.rules.set(action, rule);
     }
     return rule;
@@ -87,7 +99,8 @@ export class ClassPolicy {
   }
 
   condition(action: string, access: Access): MaybePromise<Condition> {
-    const tenant = this.tenantCondition(access.caller);
+    // An extra rule stands beside the row's own, which has the tenant boundary.
+    const tenant = this.isExtra(action) || this.tenantCondition(access.caller);
     if (tenant === false) return false;
     const rule = this.rule(action).toCondition(access, this.table, () => this.ownerCondition(access.caller));
     return andThen(rule, (condition) => and(tenant, condition));

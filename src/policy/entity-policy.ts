@@ -29,6 +29,8 @@ export class EntityPolicy {
   readonly ownerPaths: readonly PolicyPath[];
   readonly tenantPath: PolicyPath | undefined;
   readonly actions: readonly string[];
+  /** The rules that are no action's, of every class in the table. */
+  readonly extraRules: ReadonlySet<string>;
   private readonly newRowJudges = new Map<ClassPolicy, NewRowJudge>();
   private readonly lookups = new Map<string, RowLookup>();
 
@@ -40,6 +42,9 @@ export class EntityPolicy {
     this.ownerPaths = hierarchy.own.ownerPaths;
     this.tenantPath = hierarchy.own.tenantPath;
     this.actions = [...(hierarchy.own.declaration?.rules.keys() ?? STANDARD_ACTIONS)];
+    this.extraRules = new Set(
+      this.classPolicies.flatMap(({ declaration }) => [...(declaration?.extraRules.keys() ?? [])]),
+    );
   }
 
   hasAction(action: string): boolean {
@@ -60,7 +65,7 @@ export class EntityPolicy {
 
   /** Why SQL cannot express the action's rule, if it cannot. */
   sqlProblem(action: string): string | undefined {
-    return this.hierarchy.sqlProblem(this.known(action));
+    return this.hierarchy.sqlProblem(this.knownRule(action));
   }
 
   /** The policy of each class in the entity's table. */
@@ -70,7 +75,7 @@ export class EntityPolicy {
 
   /** Evaluates all that does not depend on the row. */
   bind(action: string, access: Access): MaybePromise<BoundCondition> {
-    return andThen(this.hierarchy.condition(this.known(action), access), (condition) => ({
+    return andThen(this.hierarchy.condition(this.knownRule(action), access), (condition) => ({
       constant: typeof condition === 'boolean' ? condition : undefined,
       toSql: (target) => writeCondition(condition, target),
     }));
@@ -106,7 +111,16 @@ export class EntityPolicy {
 
   /** Compiles every rule of the entity's own. */
   validate(problems: Problems): void {
-    for (const action of this.actions) problems.attempt(() => this.hierarchy.own.rule(action));
+    const { own } = this.hierarchy;
+    for (const action of this.actions) problems.attempt(() => own.rule(action));
+    for (const name of own.declaration?.extraRules.keys() ?? []) {
+      const problem = problems.attempt(() => own.rule(name))?.sqlProblem;
+      if (problem !== undefined)
+        problems.add(
+          this.metadata.name,
+          `the ${name.slice(1)} rule is judged in SQL, but ${problem}\nRewrite the rule.`,
+        );
+    }
   }
 
   private judgeByClass(
@@ -119,6 +133,10 @@ export class EntityPolicy {
         (earlier, policy) => andThen(earlier, (verdict) => (verdict === true ? judge(policy) : verdict)),
         true,
       );
+  }
+
+  private knownRule(name: string): string {
+    return this.extraRules.has(name) ? name : this.known(name);
   }
 
   private known(action: string): string {

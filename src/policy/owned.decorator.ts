@@ -18,6 +18,12 @@ export interface OwnedOptions {
     readonly transfer?: string;
     readonly [action: string]: string | undefined;
   };
+  /** An expression that every updated row must satisfy. `this` is the row after the change; `before` has its old columns. */
+  readonly afterUpdate?: string;
+  /** Who may read or write a column or a relation, beside the row's rule. With no `write`, its readers may write it. */
+  readonly fields?: Readonly<Record<string, { readonly read?: string; readonly write?: string }>>;
+  /** An expression. A row for which it is true passes the tenant boundary, for `read` alone. */
+  readonly shared?: string;
 }
 
 /** What is read of an `EntitySchema`. */

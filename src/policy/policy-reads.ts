@@ -30,7 +30,7 @@ function readsOf(policy: ClassPolicy): PolicyRead[] {
   return [
     ...ownerPaths.map((path) => along('owner', path)),
     ...(tenantPath ? [along('tenant', tenantPath)] : []),
-    ...(declaration?.written ?? []).flatMap(inRule),
+    ...[...(declaration?.written ?? []), ...(declaration?.extraRules.keys() ?? [])].flatMap(inRule),
   ];
 }
 
