@@ -5,7 +5,8 @@ import { type ClaimLayout, TOKEN_LAYOUT } from './identity-mapping.js';
 import { textList, usableEntries } from './option-values.js';
 import { type Preset, PRESETS } from './presets.js';
 import { parsePublicKey } from './public-key.js';
-import { parseSecret, PUBLIC_KEY_ALGORITHMS, type SigningKey } from './signing-key.js';
+import { parseSecret } from './secret-key.js';
+import { PUBLIC_KEY_ALGORITHMS, type SigningKey } from './signing-key.js';
 import { readTokenSources } from './token-from.js';
 import { BEARER, type TokenSource } from './token-sources.js';
 

@@ -84,6 +84,10 @@ function fromAnyForm(given: unknown): SigningKey | undefined {
   return fromDer(bytes) ?? fromText(bytes.toString());
 }
 
+export function isPublicKey(bytes: Buffer): boolean {
+  return attempt(() => fromAnyForm(bytes)) !== undefined;
+}
+
 export function parsePublicKey(given: unknown): SigningKey {
   const found = fromAnyForm(given);
   if (found === undefined) {

@@ -1,4 +1,4 @@
-import { createSecretKey, type KeyObject } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { configError } from '../support/config-error.js';
 import type { JwtAlgorithm } from './authentication-options.js';
@@ -9,7 +9,6 @@ export interface SigningKey {
   readonly algorithms: readonly JwtAlgorithm[];
 }
 
-const HMAC: readonly JwtAlgorithm[] = ['HS256', 'HS384', 'HS512'];
 const RSA: readonly JwtAlgorithm[] = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'];
 const CURVES: Readonly<Record<string, JwtAlgorithm>> = {
   prime256v1: 'ES256',
@@ -33,14 +32,4 @@ export function bytesOf(value: unknown, where: string): Buffer {
   if (typeof value === 'string') return Buffer.from(value);
   if (types.isUint8Array(value)) return Buffer.from(value);
   throw configError(where, 'must be a string, a Buffer or a KeyObject.');
-}
-
-export function parseSecret(secret: unknown): SigningKey {
-  const key = types.isKeyObject(secret) ? secret : createSecretKey(bytesOf(secret, 'jwt.secret'));
-  // Anyone who has a public key could sign tokens with it, if it served as an HMAC secret.
-  if (key.type !== 'secret' || key.export().includes('-----BEGIN ')) {
-    throw configError('jwt.secret', 'is half of a key pair, not a shared secret.\nUse jwt.publicKey.');
-  }
-  if (key.symmetricKeySize === 0) throw configError('jwt.secret', 'is present but empty.');
-  return { key, algorithms: HMAC };
 }

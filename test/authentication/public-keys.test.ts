@@ -61,6 +61,14 @@ describe.each(['RS256', 'ES256', 'EdDSA'])('a public key for %s', (algorithm) =>
       expect(await problemWith(given)).toContain('public half');
   });
 
+  it('stops start-up when it is given as the secret, in any form', async () => {
+    for (const given of [base64(pem), bodyOf(pem), bodyOf(certificate), JSON.stringify(jwk)]) {
+      const { message } = await failureOf(() => new Authenticator({ jwt: { secret: given } }));
+      expect(message).toContain('Use jwt.publicKey');
+    }
+    expect(() => new Authenticator({ jwt: { secret: base64(secret) } })).not.toThrow();
+  });
+
   it('stops start-up when it is a set, or a JWK for something else', async () => {
     expect(await problemWith({ keys: [jwk] })).toContain('use jwt.jwksUri');
     for (const purpose of [{ use: 'enc' }, { key_ops: ['encrypt'] }, { alg: 'HS256' }])
