@@ -42,7 +42,7 @@ export interface CallStore extends SecurityStore {
 const isScoped = ({ plan }: Route): boolean => plan.effective.mode === 'Scoped';
 
 function inTransportForm({ transport, incoming }: Invocation, refusal: HttpException): unknown {
-  if (transport === 'http') challengeForScope(refusal, incoming[1]);
+  if (transport === 'http') challengeForScope(refusal, incoming);
   return transportNamed(transport).translate(refusal, incoming);
 }
 

@@ -1,4 +1,6 @@
+import { challengeFor } from '../authentication/challenge.js';
 import { isForLackOfScope } from '../method-security/run-steps.js';
+import type { Incoming } from './transports/transport.js';
 
 /** What Express's response and Fastify's reply have in common. */
 interface Response {
@@ -7,7 +9,10 @@ interface Response {
 }
 
 /** RFC 6750, section 3.1: this tells a client to ask for a token with more scopes. */
-export function challengeForScope(refusal: Error, response: unknown): void {
+export function challengeForScope(refusal: Error, [request, response]: Incoming): void {
   if (isForLackOfScope(refusal) && (response as Response).headersSent !== true)
-    (response as Response).header?.('WWW-Authenticate', 'Bearer error="insufficient_scope"');
+    (response as Response).header?.(
+      'WWW-Authenticate',
+      challengeFor(request as object, 'Bearer error="insufficient_scope"'),
+    );
 }

@@ -1,6 +1,6 @@
 import { Controller, Get, Param } from '@nestjs/common';
 import { PostAuthorize, PreAuthorize, Secured } from 'nestjs-ownership';
-import { as, startApplication } from '../support/application.js';
+import { as, secret, startApplication, token } from '../support/application.js';
 import { loadFastifyAdapter } from '../support/fastify.js';
 
 @Controller()
@@ -48,4 +48,16 @@ describe.each(['Express', 'Fastify'])('a 403 on %s', (platform) => {
   ])('does not, where more scope would not help: %s with %s', async (path, scope) => {
     expect(await answer(path, scope)).toEqual([403, undefined]);
   });
+});
+
+it("names the application's own scheme", async () => {
+  const options = { jwt: { secret, tokenFrom: { scheme: 'Token' } } };
+  const { http, close } = await startApplication({ controllers: [NotesController], options });
+  const ask = (scope) => http.get('/scope').set('authorization', `Token ${token({ sub: 'bob', scope })}`);
+  try {
+    await ask('profile').expect(403).expect('WWW-Authenticate', 'Token error="insufficient_scope"');
+    await ask('notes:read').expect(200);
+  } finally {
+    await close();
+  }
 });
