@@ -3,6 +3,7 @@ import { StrategyDirectory } from '../authentication/passport-registry.js';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
 import type { CallerSource } from '../method-security/effective-rules.js';
 import type { OpenApiDocument, SecurityRequirement } from './document-operations.js';
+import { type Place, placesReadBy, readsBearerToken } from './extractor-places.js';
 
 interface Scheme {
   readonly type: string;
@@ -17,14 +18,25 @@ type NamedScheme = readonly [name: string, scheme: Scheme];
 
 const BEARER: Scheme = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' };
 
-/** Where an extractor function looks cannot be told, so the default stands for it. */
-function schemeOfTokenSource(source: unknown): NamedScheme {
+const schemeAt = (place: Place): NamedScheme => [place.in, { type: 'apiKey', ...place }];
+
+function schemesOfExtractor(extract: (request: object) => unknown): NamedScheme[] {
+  if (readsBearerToken(extract)) {
+    // Such a function often takes a bare token from that header too.
+    const others = placesReadBy(extract).filter(({ name }) => name !== 'authorization');
+    return [['bearer', BEARER], ...others.map(schemeAt)];
+  }
+  return placesReadBy(extract).map(schemeAt);
+}
+
+function schemesOfTokenSource(source: unknown): NamedScheme[] {
+  if (typeof source === 'function') return schemesOfExtractor(source as (request: object) => unknown);
   const { cookie, scheme = 'Bearer' } = (source ?? {}) as { cookie?: string; scheme?: string };
-  if (cookie !== undefined) return ['cookie', { type: 'apiKey', in: 'cookie', name: cookie }];
-  if (scheme.toLowerCase() === 'bearer') return ['bearer', BEARER];
+  if (cookie !== undefined) return [schemeAt({ in: 'cookie', name: cookie })];
+  if (scheme.toLowerCase() === 'bearer') return [['bearer', BEARER]];
   // Swagger UI can send no HTTP scheme but Basic and Bearer.
   const description = `The token, after \`${scheme}\` and a space.`;
-  return [scheme.toLowerCase(), { type: 'apiKey', in: 'header', name: 'Authorization', description }];
+  return [[scheme.toLowerCase(), { type: 'apiKey', in: 'header', name: 'Authorization', description }]];
 }
 
 function isAlike(first: Scheme | undefined, second: Scheme): boolean {
@@ -43,8 +55,14 @@ export class SecuritySchemes {
     private readonly application: AuditedApplication,
   ) {
     this.schemes = ((document.components ??= {}).securitySchemes ??= {}) as Record<string, Scheme>;
-    const tokenFrom = application.options.jwt?.tokenFrom;
-    this.ofModule = [...new Set([tokenFrom].flat().map((it) => this.nameOf(schemeOfTokenSource(it))))];
+    const { jwt, strategies = [] } = application.options;
+    const ofStrategies = [strategies].flat().flatMap((name) => this.schemesOfStrategy(name));
+    // Where nothing tells how the credentials are sent, a bearer token is the likeliest way.
+    const ofJwt =
+      jwt === undefined && ofStrategies.length > 0
+        ? []
+        : [jwt?.tokenFrom].flat().flatMap(schemesOfTokenSource);
+    this.ofModule = [...new Set([...ofJwt, ...ofStrategies].map((it) => this.nameOf(it)))];
   }
 
   /** Any one of them lets a caller in. */
@@ -69,27 +87,21 @@ export class SecuritySchemes {
 
   /** A strategy's scheme has its name. False where there is none, as for a password in the body. */
   private declareStrategy(name: string): boolean {
-    if (!Object.hasOwn(this.schemes, name) && this.readsBearerToken(name)) this.schemes[name] = { ...BEARER };
+    const [found] = Object.hasOwn(this.schemes, name) ? [] : this.schemesOfStrategy(name);
+    if (found !== undefined) this.schemes[name] = { ...found[1] };
     return Object.hasOwn(this.schemes, name);
   }
 
   /** passport-jwt keeps its extractor in a private property, and offers no other way to tell. */
-  private readsBearerToken(name: string): boolean {
+  private schemesOfStrategy(name: string): NamedScheme[] {
     const instances = [...membersOf(this.application.modules)].flatMap(({ node }) => instanceOf(node) ?? []);
     try {
       const strategy = new StrategyDirectory(instances).get(name, name) as {
         _jwtFromRequest?(request: object): unknown;
       };
-      const request = {
-        url: '/',
-        headers: { authorization: 'Bearer token' },
-        query: {},
-        body: {},
-        cookies: {},
-      };
-      return strategy._jwtFromRequest?.(request) === 'token';
+      return schemesOfExtractor((request) => strategy._jwtFromRequest?.(request));
     } catch {
-      return false;
+      return [];
     }
   }
 }

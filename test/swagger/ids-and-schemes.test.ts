@@ -2,6 +2,8 @@ import { Controller, Get, Headers, Post, Query } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { VerifyOwnership } from 'nestjs-ownership';
 import { describeAuthorization } from 'nestjs-ownership/swagger';
+import passport from 'passport';
+import { ExtractJwt, Strategy } from 'passport-jwt';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { secret, startApplication } from '../support/application.js';
 
@@ -67,6 +69,35 @@ describe('the scheme for jwt.tokenFrom', () => {
     const { paths, components } = await documentOf({ jwt: { secret, tokenFrom: { cookie: 'session' } } });
     expect(components.securitySchemes).toEqual({ cookie });
     expect(paths['/query'].get.security).toEqual([{ cookie: [] }]);
+  });
+
+  it.each([
+    ['a cookie', (request) => request.cookies?.session, [cookie]],
+    ['a signed cookie', (request) => request.signedCookies.session, [cookie]],
+    ['a header', ExtractJwt.fromHeader('x-token'), [{ type: 'apiKey', in: 'header', name: 'x-token' }]],
+    ['the query', (request) => request.query.jwt, [{ type: 'apiKey', in: 'query', name: 'jwt' }]],
+    [
+      'two places',
+      ExtractJwt.fromExtractors([
+        (request) => request.cookies.session,
+        ExtractJwt.fromAuthHeaderAsBearerToken(),
+      ]),
+      [{ type: 'http', scheme: 'bearer', bearerFormat: 'JWT' }, cookie],
+    ],
+    ['a place that cannot be told', ExtractJwt.fromBodyField('jwt'), []],
+  ])('is what an extractor reads: %s', async (_place, tokenFrom, expected) => {
+    const { paths, components } = await documentOf({ jwt: { secret, tokenFrom } });
+    const named = (paths['/query'].get.security ?? []).flatMap(Object.keys);
+    expect(named.map((name) => components.securitySchemes[name])).toEqual(expected);
+  });
+
+  it("is joined by what the module's passport-jwt strategies read", async () => {
+    const jwtFromRequest = (request) => request.cookies?.session;
+    passport.use('from-cookie', new Strategy({ secretOrKey: secret, jwtFromRequest }, () => {}));
+    const alone = await documentOf({ jwt: undefined, strategies: ['from-cookie'] });
+    expect(alone.components.securitySchemes).toEqual({ cookie });
+    const both = await documentOf({ strategies: ['from-cookie'] });
+    expect(both.paths['/query'].get.security).toEqual([{ bearer: [] }, { cookie: [] }]);
   });
 
   it("is one for each place in a list, and the document's own where it has one", async () => {
