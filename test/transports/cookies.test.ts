@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { ExtractJwt } from 'passport-jwt';
 import { WebSocket } from 'ws';
 import { secret, token } from '../support/application.js';
 import { serveForOneTest } from './support/application.js';
@@ -8,7 +9,12 @@ import { queries, socketClient } from './support/graphql.js';
 import { defineHandlers } from './support/notes.js';
 
 const serve = serveForOneTest();
-const tokenFrom = [{ scheme: 'Token' }, { cookie: 'session', trustedOrigins: ['https://app.example.com'] }];
+const tokenFrom = [
+  { scheme: 'Token' },
+  { cookie: 'session', trustedOrigins: ['https://app.example.com'] },
+  // This one throws for a request that has no URL.
+  ExtractJwt.fromUrlQueryParameter('access_token'),
+];
 const options = { jwt: { secret, tokenFrom } };
 const [alice, bob] = [token({ sub: 'alice' }), token({ sub: 'bob' })];
 
@@ -59,6 +65,12 @@ it.each([
     overGraphqlWs,
     { context: ({ extra }) => ({ req: extra.request }) },
   ],
+  [
+    'graphql-ws with extra beside req',
+    queries,
+    overGraphqlWs,
+    { context: ({ extra }) => ({ req: extra.request, extra }) },
+  ],
   ['graphql-ws with its parameters as headers', queries, overGraphqlWs, { context: merging }],
 ])(
   "takes a cookie's token on %s, unless another site has opened the socket",
@@ -77,3 +89,18 @@ it.each([
       expect(await ask(api, { cookie, origin }, authorization)).toEqual(granted('bob'));
   },
 );
+
+it("takes the header that a context has chosen, though it has graphql-ws's extra too", async () => {
+  const context = ({ extra, connectionParams }) => ({
+    extra,
+    req: { headers: { authorization: connectionParams.jwt } },
+  });
+  const api = await serve(queries, defineHandlers(queries), { graphql: { context } });
+  const ask = async (parameters) => {
+    const client = socketClient(api.url, parameters);
+    const { data } = (await client.iterate({ query: '{ open }' }).next()).value;
+    await client.dispose();
+    return data.open;
+  };
+  expect([await ask({ jwt: `Bearer ${bob}` }), await ask({})]).toEqual(['bob', 'nobody']);
+});

@@ -36,9 +36,11 @@ function withConnection(request: AuthenticationRequest, connection: unknown): Au
   const own = firstText(request.headers?.authorization);
   const isChosen =
     own !== undefined && own !== propertyOf(connection, 'extra', 'request', 'headers', 'authorization');
-  const { headers, user, standIn } = ofConnection(connection, isChosen ? own : undefined);
+  const { headers, user, standIn, ...parts } = ofConnection(connection, isChosen ? own : undefined);
   const authorization = isChosen ? own : headers?.authorization;
+  const lacking = Object.entries(parts).filter(([name]) => !(name in request));
   return Object.create(request, {
+    ...Object.getOwnPropertyDescriptors(Object.fromEntries(lacking)),
     headers: { value: { ...headers, ...request.headers, authorization } },
     standIn: { value: standIn },
     user: { get: () => request.user ?? user, set: (principal: unknown) => (request.user = principal) },
@@ -86,12 +88,16 @@ export const graphqlTransport: TransportAdapter = {
   sessionOf: executionOf,
   httpRequestOf: (incoming) => (connectionOf(incoming) === undefined ? requestOf(incoming) : undefined),
   credentialsOf(incoming) {
-    const shown = connectionOf(incoming);
-    if (shown !== undefined) return ofConnection(shown);
-    const request = requestOf(incoming) as AuthenticationRequest | undefined;
+    const shown = connectionOf(incoming) as object | undefined;
     const hidden = connectionBehind(contextOf(incoming));
-    if (hidden === undefined) return request ?? { headers: {} };
-    return request && typeof request === 'object' ? withConnection(request, hidden) : ofConnection(hidden);
+    const request = requestOf(incoming) as AuthenticationRequest | undefined;
+    // A context with `extra` in it looks like the connection, but may lack its parameters.
+    const connection = shown
+      ? { connectionParams: propertyOf(hidden, 'connectionParams'), ...shown }
+      : hidden;
+    if (connection === undefined) return request ?? { headers: {} };
+    const isOwn = request && typeof request === 'object' && request !== shown;
+    return isOwn ? withConnection(request, connection) : ofConnection(connection);
   },
   part(incoming, part) {
     if (part === 'parent') return incoming[0];
