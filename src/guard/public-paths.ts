@@ -1,3 +1,4 @@
+import { transportsOf } from '../method-security/nest-metadata.js';
 import { type Handler, joinPath } from './handler.js';
 
 function toPattern(glob: string): RegExp {
@@ -20,9 +21,13 @@ export class PublicPaths {
     return this.patterns.size === 0;
   }
 
-  /** A handler with several paths is public only if all of them are. */
+  /** A handler with several paths is public only if all of them are, and a message or a query is never one. */
   covers(handler: Handler): boolean {
-    return handler.transport === 'http' && handler.paths.every((path) => this.matches(path));
+    return (
+      handler.transport === 'http' &&
+      handler.paths.every((path) => this.matches(path)) &&
+      transportsOf(handler.prototype, handler.key).length === 1
+    );
   }
 
   coversPartly(handler: Handler): boolean {

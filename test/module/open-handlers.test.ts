@@ -187,3 +187,21 @@ it('audits a method once for each transport that it serves', async () => {
     'QUERY quotes ignored',
   ]);
 });
+
+it('does not let publicPaths open a message that the same method serves', async () => {
+  @Controller()
+  @RolesAllowed('USER')
+  class Rates {
+    @Get('rates') @MessagePattern('rates') rates() {}
+    @Get('rates/today') today() {}
+  }
+  started = await startApplication({ controllers: [Rates], options: { publicPaths: ['/rates/**'] } });
+  expect(auditRoutes(started.app).map(({ method, path, status }) => `${method} ${path} ${status}`)).toEqual([
+    'GET /rates rule',
+    'MESSAGE rates rule',
+    'GET /rates/today public',
+  ]);
+  expect(started.logger.warnings).toContainEqual(expect.stringMatching(/Rates.rates.*Split the handler/));
+  await started.http.get('/rates').expect(401);
+  await started.http.get('/rates/today').expect(200);
+});
