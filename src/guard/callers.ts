@@ -11,6 +11,11 @@ import { transportNamed } from './transports/index.js';
 
 type Session = Map<CallerSource | undefined, MaybePromise<Caller>>;
 
+/** The property is defined here, since an inherited setter would write to the request itself. */
+function withOwnUser(request: AuthenticationRequest): AuthenticationRequest {
+  return Object.create(request, { user: { value: request.user, writable: true } }) as AuthenticationRequest;
+}
+
 /** Finds the caller of a handler. An absent `source` stands for the module's options. */
 export class Callers {
   /** By source, since the credentials that one field accepts must not open the field beside it. */
@@ -28,7 +33,7 @@ export class Callers {
     const request = transportNamed(transport).credentialsOf(incoming);
     // The caller is left in `request.user`, from where the operation's other fields would take theirs.
     const isShared = source !== undefined && transport === 'graphql' && authenticator.readsRequestUser;
-    const own = isShared ? (Object.create(request) as AuthenticationRequest) : request;
+    const own = isShared ? withOwnUser(request) : request;
     return asTrusted(() => authenticator.authenticate(own, source?.strategies));
   }
 

@@ -29,6 +29,12 @@ export function lateRuleOf({ before, after, mask, effective }: MethodPlan): stri
   return late?.declaration.kind ?? (effective.mode === 'Scoped' ? 'Scoped()' : undefined);
 }
 
-export function needsCaller(handler: Handler | undefined, { isPublic }: EffectiveRules): boolean {
-  return !isPublic && (handler === undefined || isEntryPoint(handler));
+export function needsCaller(
+  handler: Handler | undefined,
+  { isPublic, callerSource }: EffectiveRules,
+): boolean {
+  // The root field has not asked for the credentials that a field resolver's own strategies take.
+  return (
+    !isPublic && (handler === undefined || isEntryPoint(handler) || callerSource?.kind === 'AuthenticateWith')
+  );
 }

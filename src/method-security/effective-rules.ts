@@ -111,23 +111,31 @@ function modeOf(chain: readonly object[], sinceAuthor: readonly object[], key: M
   return isScopedInParent ? 'Scoped' : onClass;
 }
 
-/** A method's goes before a class's. An override keeps its parent's strategies, but nothing of its `@Public()`. */
-function callerSourceOf(
+/**
+ * A method's decorators go before `publicPaths`, and that before a class's. An override keeps its parent's
+ * strategies, but nothing of its `@Public()`.
+ */
+function callersOf(
   chain: readonly object[],
   sinceAuthor: readonly object[],
   key: MemberKey,
-): CallerSource | undefined {
-  const nearestFirst = [(link: object) => declaredOnMember(link, key), declaredOnClass].flatMap(
-    (declaredOn) =>
-      chain.flatMap((link) => [
-        ...ofKind(declaredOn(link), 'AuthenticateWith'),
-        ...(sinceAuthor.includes(link) ? ofKind(declaredOn(link), 'Public') : []),
-      ]),
-  );
+  onPublicPath: boolean,
+): { source: CallerSource | undefined; isOpen: boolean } {
+  const declaredBy = (declaredOn: (link: object) => readonly Declaration[]): CallerSource[] =>
+    chain.flatMap((link) => [
+      ...(sinceAuthor.includes(link) ? ofKind(declaredOn(link), 'Public') : []),
+      ...ofKind(declaredOn(link), 'AuthenticateWith'),
+    ]);
+  const onMethod = declaredBy((link) => declaredOnMember(link, key));
+  const nearestFirst = [...onMethod, ...declaredBy(declaredOnClass)];
   const nearestPublic = nearestFirst.find(({ kind }) => kind === 'Public');
-  return nearestFirst.find(
-    (it) => it.kind === 'AuthenticateWith' || (it === nearestPublic && it.ignoresCredentials),
-  );
+  return {
+    source: nearestFirst.find(
+      (it) => it.kind === 'AuthenticateWith' || (it === nearestPublic && it.ignoresCredentials),
+    ),
+    // A log-in route in a public class would otherwise run for a wrong password, with no caller.
+    isOpen: (onPublicPath && onMethod.length === 0) || nearestFirst[0]?.kind === 'Public',
+  };
 }
 
 /** An override takes over its parent's row parameters, but for those that it binds to something else. */
@@ -149,7 +157,8 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
   const own = sinceAuthor.flatMap(onMember);
   const ownOrClass = [...own, ...sinceAuthor.flatMap(declaredOnClass)];
 
-  const publicMethod = additions.onPublicPath || ofKind(own, 'Public').length > 0;
+  const { source, isOpen } = callersOf(chain, sinceAuthor, key, additions.onPublicPath);
+  const publicMethod = isOpen && (additions.onPublicPath || ofKind(own, 'Public').length > 0);
   const classApplies = !publicMethod && !isLifecycleHook(prototype, key);
   const classOwnershipApplies = (): boolean =>
     ofKind(own, 'IgnoreOwnership').length === 0 &&
@@ -186,8 +195,8 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
   return {
     rules,
     mode: modeOf(chain, sinceAuthor, key),
-    callerSource: callerSourceOf(chain, sinceAuthor, key),
-    isPublic: publicMethod || ownOrClass.some(({ kind }) => kind === 'Public' || kind === 'CallerOptional'),
+    callerSource: source,
+    isPublic: isOpen || ofKind(ownOrClass, 'CallerOptional').length > 0,
     prefersCaller: ofKind(own, 'CallerOptional').length > 0,
     ignored: ofKind(ownOrClass, 'IgnoreOwnership')[0],
     onDenied: denialHandlers?.found[0],

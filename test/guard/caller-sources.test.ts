@@ -12,7 +12,7 @@ import { as, startApplication, startupError, token } from '../support/applicatio
 import { serveForOneTest, until } from '../transports/support/application.js';
 import { bearer, granted, refused } from '../transports/support/assertions.js';
 import { socketIo } from '../transports/support/gateways.js';
-import { post, subscriptions } from '../transports/support/graphql.js';
+import { post, socketClient, subscriptions } from '../transports/support/graphql.js';
 import { expressEvents } from '../transports/support/http.js';
 import { microservice, tcp } from '../transports/support/microservices.js';
 
@@ -73,6 +73,37 @@ class PartnerController {
   @Get('status') @Public({ ignoreCredentials: true }) status() {}
 }
 
+@Controller('open')
+@Public()
+class OpenController {
+  @Post('login') @AuthenticateWith('local') login() {}
+  @Post('either') @AuthenticateWith('local') @Public() either() {}
+  @Post('other') other() {}
+}
+
+@Controller('blind')
+@Public({ ignoreCredentials: true })
+class BlindController {
+  @Post('login') @AuthenticateWith('local') login() {}
+  @Post('other') other() {}
+}
+
+@Controller('listed')
+class ListedController {
+  @Post('login') @AuthenticateWith('local') login() {}
+  @Post('other') other() {}
+}
+
+@Public()
+class OpenBase {
+  @Post('login') login() {}
+  @Post('other') @Public() other() {}
+}
+
+@Controller('closed')
+@AuthenticateWith('local')
+class ClosedController extends OpenBase {}
+
 @Controller('heir')
 class HeirController extends AuthController {
   @Post('refresh')
@@ -112,19 +143,33 @@ class SessionResolver {
   who(@CurrentUser('id') id) {
     return id ?? 'nobody';
   }
+
+  @ResolveField(() => String, { nullable: true })
+  @AuthenticateWith('jwt-refresh')
+  accessToken() {
+    return 'a new token';
+  }
 }
 
-const start = (options) =>
+const start = (options, graphql = {}) =>
   startApplication({
-    imports: [GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true })],
-    controllers: [AuthController, PartnerController, HeirController],
+    imports: [GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true, ...graphql })],
+    controllers: [
+      AuthController,
+      PartnerController,
+      HeirController,
+      OpenController,
+      BlindController,
+      ListedController,
+      ClosedController,
+    ],
     providers: [RefreshStrategy, LocalStrategy, SessionResolver],
     options,
   });
 
 describe("beside the module's tokens", () => {
   let started;
-  beforeAll(async () => void (started = await start({})));
+  beforeAll(async () => void (started = await start({ publicPaths: ['/listed/**'] })));
   afterAll(() => started.close());
 
   it('a refresh token opens only the refresh route, and an access token does not open it', async () => {
@@ -156,6 +201,29 @@ describe("beside the module's tokens", () => {
     await http.get('/partner/status').set(as('alice')).expect(200);
     await http.post('/heir/refresh').set(refreshing).expect(201);
     await http.post('/heir/refresh').set(as('alice')).expect(401);
+  });
+
+  it.each(['/open', '/blind', '/listed', '/closed'])(
+    'strategies need a caller, though something wider is public: %s',
+    async (prefix) => {
+      const logIn = (password) => started.http.post(`${prefix}/login`).send({ username: 'bob', password });
+      await logIn('guess').expect(401);
+      await logIn('open sesame').expect(201);
+      await started.http.post(`${prefix}/other`).expect(201);
+      expect(auditRoutes(started.app).find(({ path }) => path === `${prefix}/login`).status).toBe(
+        'unannotated',
+      );
+    },
+  );
+
+  it('a @Public() beside the strategies makes their caller optional', () =>
+    started.http.post('/open/either').expect(201));
+
+  it("a field resolver's own strategies need a caller, also beneath a public field", async () => {
+    const ask = async (authorization) =>
+      (await post(started.url, authorization, { query: 'mutation { signUp { accessToken } }' })).data.signUp;
+    expect(await ask(undefined)).toEqual({ accessToken: null });
+    expect(await ask(refreshing.authorization)).toEqual({ accessToken: 'a new token' });
   });
 
   it("a GraphQL field's source holds beneath it, and not beside it", async () => {
@@ -212,6 +280,19 @@ it("does not let a strategy's caller pass for request.user on the next GraphQL f
     const { data } = await post(started.url, refreshing.authorization, { query });
     expect(data).toEqual({ refresh: { who: 'alice' }, rename: null });
   } finally {
+    await started.close();
+  }
+});
+
+it("does not let a strategy's caller pass for the user of a graphql-ws connection", async () => {
+  const context = ({ extra }) => ({ req: extra.request });
+  const started = await start({ jwt: undefined }, { context, subscriptions: { 'graphql-ws': true } });
+  const client = socketClient(started.url, refreshing);
+  try {
+    const { value } = await client.iterate({ query: 'mutation { refresh { who } rename { who } }' }).next();
+    expect(value.data).toEqual({ refresh: { who: 'alice' }, rename: null });
+  } finally {
+    await client.dispose();
     await started.close();
   }
 });
