@@ -1,4 +1,4 @@
-import { isUnannotated } from '../guard/handler-status.js';
+import { isUnannotated, needsCaller } from '../guard/handler-status.js';
 import { type Endpoint, pathParametersOf } from './endpoints.js';
 import type { Protection } from './handler-protection.js';
 import { EVERY_PARAMETER } from './parameter-reads.js';
@@ -36,7 +36,12 @@ export function statusOf(endpoint: Endpoint, { effective, checks, reads, openedB
     return judged('public', openedBy === 'publicPaths' ? 'It matches publicPaths.' : ignored?.reason);
   if (isUnannotated(endpoint.handler, effective)) return judged('unannotated');
   if (rules.length === 0 && ignored === undefined && !isScoped)
-    return judged('ignored', 'A field resolver is reached only through a root field that let the caller in.');
+    return judged(
+      'ignored',
+      needsCaller(endpoint.handler, effective)
+        ? 'A field resolver needs no rule.'
+        : 'A field resolver needs a caller, unless a field that needs none leads to it.',
+    );
 
   const parameters = pathParametersOf(endpoint);
   const read = parameters.filter((name) => reads.has(name) || reads.has(EVERY_PARAMETER));

@@ -10,10 +10,22 @@ interface ResponsePath {
   readonly typename?: string;
 }
 
+/** A field, a fragment or its spread, or an operation. */
+interface Selection {
+  readonly kind: string;
+  readonly name?: { readonly value: string };
+  readonly alias?: { readonly value: string };
+  readonly selectionSet?: { readonly selections: readonly Selection[] };
+}
+
 interface ResolveInfo {
-  readonly operation: object;
+  readonly operation: Selection;
+  readonly fragments: Readonly<Record<string, Selection | undefined>>;
   readonly path: ResponsePath;
-  readonly schema: { getType(name: unknown): object | undefined };
+  readonly schema: {
+    getType(name: unknown): object | undefined;
+    getPossibleTypes(type: object): readonly { readonly name: string }[];
+  };
 }
 
 function infoOf({ transport, incoming }: Invocation): ResolveInfo | undefined {
@@ -28,10 +40,39 @@ function placeOf(path: ResponsePath | undefined): string {
   return typeof path.key === 'number' ? above : `${above}${path.typename ?? ''}/${path.key}/`;
 }
 
-/** Federation resolves the references of all types under one field. An interface may stand for any of them. */
-function referencedTypeOf({ incoming }: Invocation, { schema }: ResolveInfo): string {
+/** Federation resolves the references of all types under one field. An interface stands for its implementations. */
+function referencedTypesOf({ incoming }: Invocation, { schema }: ResolveInfo): string[] {
   const name = (incoming[0] as { __typename?: string } | undefined)?.__typename;
-  return 'isTypeOf' in (schema.getType(name) ?? {}) ? `${name}/` : '';
+  const type = schema.getType(name);
+  if (name === undefined || type === undefined) return [];
+  return 'isTypeOf' in type ? [name] : schema.getPossibleTypes(type).map((it) => it.name);
+}
+
+/** The path has only the root field's alias, so its name is looked up in the operation. */
+function isBeneathEntities({ operation, fragments, path, schema }: ResolveInfo): boolean {
+  if (schema.getType('_Entity') === undefined) return false;
+  let root = path;
+  while (root.prev !== undefined) root = root.prev;
+  const selections = new Set(operation.selectionSet?.selections);
+  for (const { kind, name, alias = name, selectionSet } of selections) {
+    if (kind === 'Field') {
+      if (alias?.value === root.key) return name?.value === '_entities';
+    } else {
+      const inner = selectionSet ?? fragments[name?.value ?? '']?.selectionSet;
+      for (const selection of inner?.selections ?? []) selections.add(selection);
+    }
+  }
+  return false;
+}
+
+/** A scope, a source of callers, or the decision on who may reach what lies beneath. */
+function passesSomethingOn({ handler, plan: { effective } }: Route): boolean {
+  return (
+    effective.mode === 'Scoped' ||
+    effective.callerSource !== undefined ||
+    handler?.method === 'REFERENCE' ||
+    (handler?.method === 'FIELD' && effective.isPublic)
+  );
 }
 
 /** The resolvers of GraphQL operations that pass something on to the fields beneath them. */
@@ -40,13 +81,22 @@ export class FieldsAbove {
 
   add(invocation: Invocation, route: Route): void {
     const info = infoOf(invocation);
-    if (info === undefined) return;
-    const isReference = route.handler?.method === 'REFERENCE';
-    const place = placeOf(info.path) + (isReference ? referencedTypeOf(invocation, info) : '');
-    this.routes.set(
-      info.operation,
-      (this.routes.get(info.operation) ?? new Map<string, Route>()).set(place, route),
-    );
+    if (info === undefined || !passesSomethingOn(route)) return;
+    const routes = this.routes.get(info.operation) ?? new Map<string, Route>();
+    this.routes.set(info.operation, routes);
+    const place = placeOf(info.path);
+    if (route.handler?.method !== 'REFERENCE') routes.set(place, route);
+    else for (const type of referencedTypesOf(invocation, info)) routes.set(`${place}${type}/`, route);
+  }
+
+  /**
+   * True where nothing above has let the caller in: on a root type with a name of its own, and on an entity
+   * that federation hands over with no reference resolver.
+   */
+  isWayIn(invocation: Invocation): boolean {
+    const info = infoOf(invocation);
+    if (info === undefined) return false;
+    return info.path.prev === undefined || (isBeneathEntities(info) && this.of(invocation).length === 0);
   }
 
   /** Those above this resolver, nearest first. */

@@ -78,13 +78,19 @@ export class Gate {
     return this.admit(invocation, route, store);
   }
 
+  /** For a resolver whose guards Nest leaves out: does the work of an `OwnershipGuard` that stands on it. */
+  guardIfPlaced(invocation: Invocation): MaybePromise<unknown> {
+    const route = this.routeOf(invocation);
+    return route.hasOwnGuard && this.needsCaller(invocation, route) ? this.guard(invocation) : undefined;
+  }
+
   /** The store to run a handler in. Where the guard should have run and has not, this does its work. */
   enter(invocation: Invocation, route: Route): MaybePromise<CallStore> {
     const store = this.storeOf(invocation, route);
     const source = this.sourceOf(invocation, route);
     if (source === undefined && this.hasSignedInSince(store)) store.admittedTo = undefined;
-    const { rules, mode, callerSource } = route.plan.effective;
-    if (mode === 'Scoped' || callerSource !== undefined) this.fieldsAbove.add(invocation, route);
+    const { rules } = route.plan.effective;
+    this.fieldsAbove.add(invocation, route);
     if (isScoped(route) || this.fieldsAbove.of(invocation).some(isScoped))
       return andThen(this.admit(invocation, route, store), scopedCopyOf);
     if (store.admittedTo === route) return store;
@@ -126,6 +132,10 @@ export class Gate {
   private hasSignedInSince({ caller, request }: CallStore): boolean {
     const user = caller === ANONYMOUS && (request as { user?: unknown } | undefined)?.user;
     return Boolean(user) && this.settings.authenticator().readsRequestUser;
+  }
+
+  private needsCaller(invocation: Invocation, route: Route): boolean {
+    return route.needsCaller || (!route.plan.effective.isPublic && this.fieldsAbove.isWayIn(invocation));
   }
 
   private admit(invocation: Invocation, route: Route, store: CallStore): MaybePromise<CallStore> {
@@ -198,7 +208,7 @@ export class Gate {
     const { plan, handler } = route;
     store.caller = caller;
     store.invocation = invocation;
-    if (route.needsCaller && caller.authentication === undefined) {
+    if (caller.authentication === undefined && this.needsCaller(invocation, route)) {
       throw plan.realm.deny(caller, plan.name, 'authentication', 'a caller is needed');
     }
     if (route.isDenied) throw plan.realm.deny(caller, plan.name, 'unannotated', 'the handler has no rule');

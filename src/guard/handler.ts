@@ -91,7 +91,7 @@ export function describeHandler(
   }
 }
 
-/** A field resolver is reached only through a root field that has let the caller in. */
+/** A field resolver is left to the root field above it. Where there is none, only the call itself shows that. */
 export function isEntryPoint({ method }: Handler): boolean {
   return method !== 'FIELD';
 }

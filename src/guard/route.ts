@@ -12,6 +12,8 @@ export interface Route {
   readonly plan: MethodPlan;
   readonly served: ServedHandler;
   readonly needsCaller: boolean;
+  /** A decorator has put `OwnershipGuard` on it. */
+  readonly hasOwnGuard: boolean;
   readonly isDenied: boolean;
   /** `@Scoped()` is all that says who may do what here. */
   readonly isOnlyScoped: boolean;
@@ -24,6 +26,7 @@ export interface RouteSettings {
   readonly handlers: HandlerDirectory;
   readonly unannotated: UnannotatedMode;
   isCachedForAll(handler: Handler): boolean;
+  hasOwnGuard(handler: Handler): boolean;
 }
 
 export function describeRoute(settings: RouteSettings, { prototype, method }: Invocation): Route {
@@ -41,6 +44,7 @@ export function describeRoute(settings: RouteSettings, { prototype, method }: In
       isCachedForAll: handlers.everyOf(prototype).some((it) => it.key === key && settings.isCachedForAll(it)),
     },
     needsCaller: needsCaller(handler, plan.effective),
+    hasOwnGuard: handler !== undefined && settings.hasOwnGuard(handler),
     isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
     isOnlyScoped:
       plan.effective.mode === 'Scoped' && isUnannotated(handler, { ...plan.effective, mode: undefined }),

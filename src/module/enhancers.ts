@@ -1,7 +1,7 @@
 import type { Handler } from '../guard/handler.js';
 import { OwnershipGuard } from '../guard/ownership.guard.js';
 import { classOf, methodOf } from '../method-security/class-members.js';
-import { metadataOf } from '../method-security/nest-metadata.js';
+import { metadataOf, NEST_KEYS } from '../method-security/nest-metadata.js';
 
 /** The guards or interceptors that decorators put on the handler's class and on the handler. */
 export function enhancersOf({ prototype, key }: Pick<Handler, 'prototype' | 'key'>, name: string): unknown[] {
@@ -21,4 +21,8 @@ export function shapeOf(enhancer: unknown): object {
 
 export function isOwnershipGuard(guard: unknown): boolean {
   return guard === OwnershipGuard || shapeOf(guard) instanceof OwnershipGuard;
+}
+
+export function hasOwnGuard(handler: Handler): boolean {
+  return enhancersOf(handler, NEST_KEYS.guards).some(isOwnershipGuard);
 }

@@ -6,7 +6,7 @@ import { classOf } from '../method-security/class-members.js';
 import type { AppliedRule } from '../method-security/effective-rules.js';
 import type { MethodPlan } from '../method-security/method-plan.js';
 import { bindingsOf, metadataOf, NEST_KEYS } from '../method-security/nest-metadata.js';
-import { enhancersOf, isOwnershipGuard, shapeOf } from './enhancers.js';
+import { enhancersOf, hasOwnGuard, isOwnershipGuard, shapeOf } from './enhancers.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
 import { isCachedForAll } from './response-cache.js';
 
@@ -150,7 +150,7 @@ function checkGuarded(
   const isSecured =
     effective.rules.length > 0 || effective.mode === 'Scoped' || effective.callerSource !== undefined;
   if (isSecured || isDenied || !needsCaller(handler, effective) || runtime.guardIsGlobal) return;
-  if (enhancersOf(handler, NEST_KEYS.guards).some(isOwnershipGuard)) return;
+  if (hasOwnGuard(handler)) return;
   findings.warning(
     handler.name,
     'No OwnershipGuard covers it, so it answers with no caller. Add @UseGuards(OwnershipGuard), or mark it @Public().',

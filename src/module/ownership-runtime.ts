@@ -21,6 +21,7 @@ import { EvaluatorPermissions } from './evaluator-permissions.js';
 import { findDataSources } from './find-data-sources.js';
 import type { OwnershipOptions } from './ownership-options.js';
 import { NestProviderDirectory } from './provider-directory.js';
+import { hasOwnGuard } from './enhancers.js';
 import { isCachedForAll } from './response-cache.js';
 import { validateOptions } from './validate-options.js';
 
@@ -91,6 +92,7 @@ export class OwnershipRuntime {
       unannotated: options.unannotated ?? 'warn',
       authenticator: () => this.readyAuthenticator(),
       guardIsGlobal: () => this.guardIsGlobal,
+      hasOwnGuard,
       isCachedForAll: (handler) => isCachedForAll(handler, this),
     });
   }

@@ -4,9 +4,10 @@ import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { ExternalContextCreator } from '@nestjs/core';
 import { securityStorage } from '../../authentication/security-store.js';
 import { bindingsOf } from '../../method-security/nest-metadata.js';
-import { andThen } from '../../support/maybe-promise.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Gate } from '../gate.js';
 import type { Handler } from '../handler.js';
+import type { Incoming } from './transport.js';
 
 type Create = (...args: Parameters<ExternalContextCreator['create']>) => (...incoming: unknown[]) => unknown;
 
@@ -17,14 +18,20 @@ export function openResolvers(creator: ExternalContextCreator, gate: Gate): void
     const [instance, method, name, , , , , enhancers, transport] = args;
     const resolve = create(...args);
     if (transport !== 'graphql' || name === '__resolveType') return resolve;
-    if (enhancers?.interceptors !== false)
-      return (...incoming) => gate.open(transport, incoming, () => resolve(...incoming));
 
     const prototype = Object.getPrototypeOf(instance) as object;
+    const guarded = <T>(incoming: Incoming, work: () => MaybePromise<T>): MaybePromise<T> =>
+      enhancers?.guards === false
+        ? andThen(gate.guardIfPlaced({ transport, incoming, prototype, method }), work)
+        : work();
+    if (enhancers?.interceptors !== false)
+      return (...incoming) =>
+        gate.open(transport, incoming, () => guarded(incoming, () => resolve(...incoming)));
+
     return async (...incoming) => {
       const invocation = { transport, incoming, prototype, method };
       try {
-        const entered = gate.enter(invocation, gate.routeOf(invocation));
+        const entered = guarded(incoming, () => gate.enter(invocation, gate.routeOf(invocation)));
         return await andThen(entered, (store) => securityStorage.run(store, resolve, ...incoming));
       } catch (error) {
         throw gate.translate(invocation, error);

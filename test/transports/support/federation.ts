@@ -38,13 +38,13 @@ export const referenceResolvers = {
   Handler: (name) => applyDecorators(ResolveReference(), Resolver(name)),
   Id: ReferenceId,
   answer: (value) => ({ value }),
-  moduleParts: (handlers, { providers = [] }) => ({
+  moduleParts: (handlers, { providers = [], typeDefs = undefined }) => ({
     imports: [
       GraphQLModule.forRoot({
         ...subgraph(),
-        typeDefs: HANDLERS.map((name) => `type ${name} @key(fields: "id") { id: ID, value: String }`).join(
-          '\n',
-        ),
+        typeDefs:
+          typeDefs ??
+          HANDLERS.map((name) => `type ${name} @key(fields: "id") { id: ID, value: String }`).join('\n'),
         // Nest runs the application's own guard for a reference resolver only when it is told to.
         fieldResolverEnhancers: providers.some(({ provide }) => provide === APP_GUARD)
           ? ['guards', 'interceptors']
