@@ -21,6 +21,10 @@ export interface ProbeOptions {
   readonly params: PerCall<Readonly<Record<string, unknown>>>;
   /** Sent as JSON, but never with GET or HEAD. Text and bytes are sent as they are. */
   readonly body?: PerCall<Readonly<Record<string, unknown>> | readonly unknown[] | string | Uint8Array>;
+  /** Routes that any caller may use, as in `'GET /articles/:slug'`. They are skipped. */
+  readonly shared?: readonly string[];
+  /** A text that only the owner's rows hold. A GET is then judged by its body, also where it has no path parameter. */
+  readonly canary?: string;
   /** For each call, in milliseconds. Default 5,000. */
   readonly timeout?: number;
 }
@@ -32,7 +36,7 @@ export interface ProbeFinding {
   readonly caller: ProbeCaller;
   /** The HTTP status, or 0 if there was no answer. */
   readonly status: number;
-  /** Why there was no answer. */
+  /** Why there was no answer, or why the answer proves nothing. */
   readonly reason?: string;
   /** Only where a header, a media type or an extractor selects the version. */
   readonly versions?: string[];
@@ -49,7 +53,7 @@ export function checkProbeOptions(options: Partial<Record<keyof ProbeOptions, un
   const refuse = (need: string): never => {
     throw new TypeError(`probeOwnership needs ${need}.`);
   };
-  const { owner, stranger, params, timeout } = options ?? {};
+  const { owner, stranger, params, shared, canary, timeout } = options ?? {};
   for (const [name, headers] of Object.entries({ owner, stranger })) {
     const values = typeof headers === 'object' ? Object.values(headers ?? {}) : [];
     if (values.length === 0 || values.some((value) => typeof value !== 'string'))
@@ -58,6 +62,10 @@ export function checkProbeOptions(options: Partial<Record<keyof ProbeOptions, un
   if (isDeepStrictEqual(owner, stranger)) refuse("a stranger whose headers differ from the owner's");
   if (typeof params !== 'function' && (typeof params !== 'object' || params === null))
     refuse('params, as in params: (route) => ({ id: 1 })');
+  if (shared !== undefined && !(Array.isArray(shared) && shared.every((route) => typeof route === 'string')))
+    refuse("shared to be a list of routes, as in shared: ['GET /articles/:slug']");
+  if (canary !== undefined && (typeof canary !== 'string' || canary.trim() === ''))
+    refuse("a canary that is a text which only the owner's rows hold");
   if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0 && timeout < 2 ** 31))
     refuse('a timeout in milliseconds, above 0');
 }
