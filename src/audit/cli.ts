@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommandError, messageOf, parseCommandLine, USAGE } from './command/command-line.js';
 import { locateFile } from './command/root-module.js';
+import { formatPolicies } from './policy-table.js';
 import { formatRouteTable } from './route-table.js';
 
 const [PASSED, UNANNOTATED, FAILED] = [0, 1, 2];
@@ -27,6 +28,8 @@ function fail(error: unknown): void {
   end(FAILED, writeError, `nestjs-ownership: ${text}\n`);
 }
 
+const asJson = (list: unknown): string => `${JSON.stringify(list, null, 2)}\n`;
+
 function usesColour(): boolean {
   if (env.NO_COLOR) return false;
   if (env.FORCE_COLOR !== undefined) return !['0', 'false'].includes(env.FORCE_COLOR);
@@ -41,9 +44,15 @@ async function main(): Promise<void> {
   }
   const path = locateFile(command.file);
   // Loaded late, so that help and a mistyped name do not wait for Nest.
-  const { auditFile } = await import('./command/audit-file.js');
-  const routes = await auditFile(path, command, (text) => writeError(`nestjs-ownership: ${text}\n`));
-  const text = command.json ? `${JSON.stringify(routes, null, 2)}\n` : formatRouteTable(routes, usesColour());
+  const { auditFile, auditPolicies } = await import('./command/audit-file.js');
+  const warn = (text: string): unknown => writeError(`nestjs-ownership: ${text}\n`);
+  if (command.policies) {
+    const policies = await auditPolicies(path, command, warn);
+    end(PASSED, writeOut, command.json ? asJson(policies) : formatPolicies(policies));
+    return;
+  }
+  const routes = await auditFile(path, command, warn);
+  const text = command.json ? asJson(routes) : formatRouteTable(routes, usesColour());
   end(routes.some(({ status }) => status === 'unannotated') ? UNANNOTATED : PASSED, writeOut, text);
 }
 

@@ -15,7 +15,7 @@ const HEADINGS = ['METHOD', 'PATH', 'HANDLER', 'STATUS'];
 const GAP = '  ';
 
 /** Line breaks would spoil the table, and escape sequences would reach the terminal. */
-const oneLine = (text: string): string => text.replace(/[\p{Cc}\s]+/gu, ' ').trim();
+export const oneLine = (text: string): string => text.replace(/[\p{Cc}\s]+/gu, ' ').trim();
 
 function cellsOf({ method, path, versions, handler, status }: AuditedRoute): string[] {
   return [method, versions ? `${path} (version ${versions.join(', ')})` : path, handler, status].map(oneLine);

@@ -338,3 +338,99 @@ describe('options and configuration that the audit meets late', () => {
     });
   });
 });
+
+describe('nestjs-ownership audit --policies', () => {
+  const ENTITIES = `
+    import { TypeOrmModule } from '@nestjs/typeorm';
+    import { Owned } from 'nestjs-ownership';
+    import { Column, Entity, EntitySchema, JoinTable, ManyToMany, PrimaryColumn } from 'typeorm';
+    @Entity() class Tag { @PrimaryColumn('int') id; @Column('datetime') madeAt; }
+    @Owned({ owner: 'authorId', tenant: 'company', rules: { read: 'permitAll' } })
+    class Base { @PrimaryColumn('int') id; @Column('int') authorId; @Column('text') company; }
+    @Entity()
+    @Owned({
+      rules: { approve: "hasRole('MANAGER')" },
+      shared: 'this.company == null',
+      afterUpdate: 'this.amount <= 500',
+      fields: { amount: { read: 'isOwner()' } },
+    })
+    class Expense extends Base { @Column('int') amount; @ManyToMany(() => Tag) @JoinTable() tags; }
+    const id = { type: 'int', primary: true };
+    const Draft = new EntitySchema({ name: 'Draft', columns: { id, ownerId: { type: 'int' } } });
+    const Memo = new EntitySchema({ name: 'Memo', columns: { id, userId: { type: 'int' } } });
+    Owned({ owner: 'userId' })(Memo);`;
+  const ownerOnly = Object.fromEntries(
+    ['read', 'create', 'update', 'delete', 'transfer'].map((action) => [action, 'isOwner()']),
+  );
+
+  it('prints each policy with what it inherits, and names the entities with none', async () => {
+    const { code, stdout } = await run([
+      'audit',
+      build('policies.mjs', ENTITIES + appModule(typeOrm())),
+      '--policies',
+    ]);
+    expect(stdout.split('\n')).toEqual([
+      'Expense',
+      '  owner         authorId',
+      '  tenant        company',
+      '  shared        this.company == null',
+      '  read          permitAll',
+      '  create        isOwner()',
+      '  update        isOwner()',
+      '  delete        isOwner()',
+      '  transfer      isOwner()',
+      "  approve       hasRole('MANAGER')",
+      '  afterUpdate   this.amount <= 500',
+      '  read amount   isOwner()',
+      '  write amount  isOwner()',
+      '',
+      'No policy: Tag',
+      '',
+    ]);
+    expect([code, connections]).toEqual([0, 0]);
+  });
+
+  it('gives JSON, with the schemas and file patterns that TypeOrmModule is given', async () => {
+    build(
+      'late.entity.cjs',
+      `import { Entity, PrimaryColumn } from 'typeorm'; @Entity() export class Late { @PrimaryColumn('int') id; }`,
+    );
+    const file = build(
+      'policies.cjs',
+      `${ENTITIES} class Config { createTypeOrmOptions() { return { type: 'mysql', entities: [Draft, __dirname + '/*.entity.cjs'] }; } }
+      ${appModule('TypeOrmModule.forRootAsync({ useClass: Config }), TypeOrmModule.forFeature([Memo])')}`,
+    );
+    const none = { owner: [], tenant: null, rules: {}, fields: {} };
+    expect(JSON.parse((await run(['audit', file, '--policies', '--json'])).stdout)).toEqual([
+      { ...none, entity: 'Draft', owner: ['ownerId'], rules: ownerOnly },
+      {
+        entity: 'Expense',
+        owner: ['authorId'],
+        tenant: 'company',
+        rules: { ...ownerOnly, read: 'permitAll', approve: "hasRole('MANAGER')" },
+        fields: { amount: { read: 'isOwner()', write: 'isOwner()' } },
+        afterUpdate: 'this.amount <= 500',
+        shared: 'this.company == null',
+      },
+      { ...none, entity: 'Late' },
+      { ...none, entity: 'Memo', owner: ['userId'], rules: ownerOnly },
+      { ...none, entity: 'Tag' },
+    ]);
+  });
+
+  it("exits with 2 where TypeORM's options cannot be read, unless they are skipped", async () => {
+    const file = build(
+      'no-options.mjs',
+      ENTITIES +
+        appModule("TypeOrmModule.forRootAsync({ useFactory() { throw new Error('URL is unset'); } })"),
+    );
+    expect(await run(['audit', file, '--policies'])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('URL is unset'),
+    });
+    expect(await run(['audit', file, '--policies', '--skip-options'])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('No policy: Tag'),
+    });
+  });
+});

@@ -7,7 +7,8 @@ Lists every route with the rules that guard it. Starts nothing and opens no conn
   nestjs-ownership audit dist/app.module.js --prefix api
 
 Options:
-  --json                     Print the routes as JSON
+  --policies                 List each entity's policy in place of the routes
+  --json                     Print the list as JSON
   --module <name>            The export that is the root module, if the file has several
   --prefix <prefix>          As in app.setGlobalPrefix()
   --prefix-exclude <path>    A path that has no prefix; may be repeated
@@ -25,6 +26,7 @@ export class CommandError extends Error {}
 export interface AuditCommand {
   readonly file: string;
   readonly json: boolean;
+  readonly policies: boolean;
   readonly exportName: string | undefined;
   readonly prefix: string | undefined;
   readonly prefixExclusions: string[];
@@ -35,6 +37,7 @@ export interface AuditCommand {
 
 const OPTIONS = {
   json: { type: 'boolean' },
+  policies: { type: 'boolean' },
   module: { type: 'string' },
   prefix: { type: 'string' },
   'prefix-exclude': { type: 'string', multiple: true },
@@ -76,6 +79,7 @@ export function parseCommandLine(args: string[]): AuditCommand | 'help' {
   return {
     file,
     json: values.json ?? false,
+    policies: values.policies ?? false,
     exportName: values.module,
     prefix: values.prefix,
     prefixExclusions: values['prefix-exclude'] ?? [],

@@ -9,6 +9,13 @@ import { LazyProviders } from './lazy-providers.js';
 
 const GRACE_AFTER_CONNECTING_MS = 1000;
 
+/** Fails once a factory of options is seen to wait for a connection. */
+export async function stalled(connectionAttempt: Promise<void>): Promise<never> {
+  await connectionAttempt;
+  await delay(GRACE_AFTER_CONNECTING_MS);
+  throw new Error('they wait for a network connection, and the audit opens none');
+}
+
 /** Only these change the audit, so an unset secret does not stop it. */
 function relevantPart(given: unknown): OwnershipOptions {
   if (typeof given !== 'object' || given === null) throw new Error('they are not an object');
@@ -42,10 +49,6 @@ export async function withOptions<T>(
   connectionAttempt: Promise<void>,
   use: (options: OwnershipOptions) => T,
 ): Promise<T> {
-  const stalled = connectionAttempt.then(async (): Promise<never> => {
-    await delay(GRACE_AFTER_CONNECTING_MS);
-    throw new Error('they wait for a network connection, and the audit opens none');
-  });
   const providers = new LazyProviders(modules);
   const work = async (): Promise<T> => {
     const problems = new Problems();
@@ -54,7 +57,7 @@ export async function withOptions<T>(
     // A pointcut's `match` may be the first to touch what the factory was given.
     return providers.settle(() => use(options));
   };
-  return Promise.race([work(), stalled]).catch((error: unknown) => {
+  return Promise.race([work(), stalled(connectionAttempt)]).catch((error: unknown) => {
     if (error instanceof OwnershipConfigError) throw error;
     throw new CommandError(
       `The options of OwnershipModule.forRootAsync could not be read: ${messageOf(error)}\n` +
