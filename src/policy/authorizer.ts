@@ -5,6 +5,7 @@ import { boundedCache } from '../expression/bounded-cache.js';
 import { compileRule } from '../expression/compile.js';
 import type { CompiledRule } from '../expression/environment.js';
 import { createScope } from '../support/rule-context.js';
+import { permittedActions } from './asking/permitted-actions.js';
 import type { EntityPolicy } from './entity-policy.js';
 import { Policies } from './policies.js';
 import { entityOf, keyOfId, keyOfObject } from './stored-check.js';
@@ -59,6 +60,27 @@ export class Authorizer {
     if (verdict === 'denied' && !isHidden) throw realm.deny(access.caller, target, rule, reason);
     realm.report(false, access.caller, target, rule, reason);
     throw verdict === 'malformed' ? new BadRequestException(reason) : new NotFoundException();
+  }
+
+  /**
+   * For each id or row, the actions that the caller may do to it as it is stored; none for a bad id or a missing row.
+   * By default it asks for `read`, `update`, `delete`, `transfer` and the policy's own. `onDecision` is not told.
+   */
+  async actions(
+    entity: EntityTarget<ObjectLiteral>,
+    idsOrRows: readonly unknown[],
+    actions?: readonly string[],
+  ): Promise<string[][]> {
+    const { realm, dataSources } = this.policies.settings;
+    const access = realm.current('Authorizer.actions');
+    if (![idsOrRows, actions ?? []].every(Array.isArray))
+      throw new TypeError("Authorizer.actions takes lists, as in actions(Task, [id], ['update']).");
+    return permittedActions(
+      this.policies.require(dataSources.metadataOf(entity)),
+      access,
+      idsOrRows,
+      actions,
+    );
   }
 
   /** Whether an expression is true for the caller. Pass values as `variables`, read as `#name`, never in the text. */

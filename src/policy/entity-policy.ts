@@ -35,7 +35,7 @@ export class EntityPolicy {
   private readonly lookups = new Map<string, RowLookup>();
 
   constructor(
-    private readonly hierarchy: HierarchyPolicy,
+    readonly hierarchy: HierarchyPolicy,
     private readonly findPolicy: PolicyFinder,
   ) {
     this.metadata = hierarchy.metadata;

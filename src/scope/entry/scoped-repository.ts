@@ -10,6 +10,7 @@ import {
 import { entityName } from '../../policy/data-sources.js';
 import type { CallerId } from '../../support/caller.js';
 import { shareInstanceCheck } from '../../support/process-wide.js';
+import { narrowed, narrowedFor } from '../reads/permitted.js';
 import { inCall, newCall } from '../scoped-call.js';
 import { callMethod } from '../typeorm/hooks.js';
 import { dataSourceIn } from '../typeorm/internals.js';
@@ -30,7 +31,7 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
     // A plain repository knows which transaction to join, since that is where typeorm-transactional steps in.
     const joining = manager.queryRunner ? { manager } : new Repository(target, manager);
     Object.defineProperty(this, 'manager', {
-      get: () => views.manager(joining.manager),
+      get: () => narrowedFor(this, views.manager(joining.manager)),
       enumerable: false,
       configurable: true,
     });
@@ -43,6 +44,11 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
       throw new Error(`${name}.withManager was given the manager of another data source.`);
     }
     return new (this.constructor as typeof ScopedRepository)(this.target, manager);
+  }
+
+  /** A repository whose reads give only the rows that the caller may read and do `action` to. Its writes are unchanged. */
+  permitted(action: string): this {
+    return narrowed(this, action);
   }
 
   /**

@@ -8,6 +8,7 @@ import type {
   QueryRunner,
   Repository,
 } from 'typeorm';
+import { narrowedFor } from '../reads/permitted.js';
 import { callOn, inCall, REPOSITORY } from '../scoped-call.js';
 import { callMethod, methodsNamed, overlay, standIn } from '../typeorm/hooks.js';
 import { dataSourceIn, moveTo } from '../typeorm/internals.js';
@@ -68,7 +69,7 @@ export class ScopedViews {
       withRepository(repository: Repository<ObjectLiteral>) {
         // typeorm-transactional would answer for `manager` with a plain one.
         return Object.defineProperty(original.withRepository.call(view, repository), 'manager', {
-          value: view,
+          value: narrowedFor(repository, view),
         });
       },
     });

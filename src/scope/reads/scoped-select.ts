@@ -18,6 +18,7 @@ import {
   type SelectBuilder,
 } from '../typeorm/internals.js';
 import { betweenTurns, hasOneConnection } from '../writes/connection-turns.js';
+import { actionsRequiredOf } from './permitted.js';
 import { checkFindWhere, refusesAbsentValues } from './where-values.js';
 
 /** TypeORM 1.x loads a required relation with INNER JOIN, which would drop a row whose relation is hidden. */
@@ -155,10 +156,10 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       const { scope, expressionMap } = this;
       if (metadata.isJunction || scope.policyOf(metadata) === undefined || currentCall(scope)?.seesAllRows)
         return undefined;
-      return ruleMarker(metadata, 'read', {
-        qualifier: this.escape(alias),
-        withDeleted: expressionMap.withDeleted,
-      });
+      const use = { qualifier: this.escape(alias), withDeleted: expressionMap.withDeleted };
+      return ['read', ...actionsRequiredOf(expressionMap, alias)]
+        .map((action) => ruleMarker(metadata, action, use))
+        .join(' AND ');
     }
 
     private inCall<T>(work: (call: ScopedCall) => Promise<T>): Promise<T> {

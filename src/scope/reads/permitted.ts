@@ -1,0 +1,52 @@
+// `permitted(action)` narrows the rows that a repository itself reads. What is joined to them, or loaded for them,
+// needs only `read`, even where it is the same entity. So the actions are kept on one alias of a builder.
+import type { EntityManager, EntityTarget, ObjectLiteral, Repository } from 'typeorm';
+import { configError } from '../../support/config-error.js';
+import { scopeOf } from '../scoped-call.js';
+import { callMethod, overlay } from '../typeorm/hooks.js';
+import { type Builder, dataSourceIn, type ExpressionMap, mainEntityOf } from '../typeorm/internals.js';
+
+// A name, not a symbol: TypeORM's `clone` and `extend` copy only named properties.
+const ACTIONS = 'nestjs-ownership:permitted';
+
+function actionsOn(holder: object | undefined): readonly string[] {
+  return (holder as { [ACTIONS]?: readonly string[] } | undefined)?.[ACTIONS] ?? [];
+}
+
+/** What the rows under this alias need beside `read`. */
+export function actionsRequiredOf({ aliases }: ExpressionMap, alias: string): readonly string[] {
+  return actionsOn(aliases.find(({ name }) => name === alias));
+}
+
+/** The actions go on a subclass, which is all that `extend` and `withRepository` keep of a repository. */
+export function narrowed<R extends Repository<ObjectLiteral>>(repository: R, action: string): R {
+  const { metadata, manager } = repository;
+  const scope = scopeOf(dataSourceIn(manager));
+  const problem = (scope.policyOf(metadata) ?? scope.policies.require(metadata)).actionProblem(action);
+  if (problem !== undefined) throw configError(metadata.name, problem);
+  return repository.extend<object>({ [ACTIONS]: [...actionsOn(repository), action] });
+}
+
+/** The manager through which this repository reads. TypeORM's finders start at `createQueryBuilder`. */
+export function narrowedFor(repository: Repository<ObjectLiteral>, manager: EntityManager): EntityManager {
+  const actions = actionsOn(repository);
+  if (actions.length === 0) return manager;
+  const createQueryBuilder = (...args: unknown[]): unknown => {
+    const builder = callMethod(manager, 'createQueryBuilder', args) as Builder;
+    if (mainEntityOf(builder) === dataSourceIn(manager).getMetadata(repository.target))
+      Object.assign(builder.expressionMap.mainAlias ?? {}, { [ACTIONS]: actions });
+    return builder;
+  };
+  const view: EntityManager = overlay(manager, {
+    createQueryBuilder,
+    // This one alone reads through the data source's manager.
+    async preload(target: EntityTarget<ObjectLiteral>, given: ObjectLiteral) {
+      const row = await manager.preload(target, given);
+      const id = row && dataSourceIn(manager).getMetadata(target).getEntityIdMap(row);
+      return id && (await view.createQueryBuilder(target, 'row').whereInIds(id).getExists())
+        ? row
+        : undefined;
+    },
+  });
+  return view;
+}
