@@ -10,7 +10,7 @@ import {
 import { entityName } from '../../policy/data-sources.js';
 import type { CallerId } from '../../support/caller.js';
 import { shareInstanceCheck } from '../../support/process-wide.js';
-import { narrowed, narrowedFor } from '../reads/permitted.js';
+import { narrowedFor, narrowing } from '../reads/permitted.js';
 import { inCall, newCall } from '../scoped-call.js';
 import { callMethod } from '../typeorm/hooks.js';
 import { dataSourceIn } from '../typeorm/internals.js';
@@ -48,7 +48,8 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
 
   /** A repository whose reads give only the rows that the caller may read and do `action` to. Its writes are unchanged. */
   permitted(action: string): this {
-    return narrowed(this, action);
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- `extend` calls a subclass's constructor
+    return this.extend(narrowing(this, action));
   }
 
   /**

@@ -18,13 +18,13 @@ export function actionsRequiredOf({ aliases }: ExpressionMap, alias: string): re
   return actionsOn(aliases.find(({ name }) => name === alias));
 }
 
-/** The actions go on a subclass, which is all that `extend` and `withRepository` keep of a repository. */
-export function narrowed<R extends Repository<ObjectLiteral>>(repository: R, action: string): R {
+/** What to `extend` a repository with. Its class is all that `extend` and `withRepository` keep of a repository. */
+export function narrowing(repository: Repository<ObjectLiteral>, action: string): object {
   const { metadata, manager } = repository;
   const scope = scopeOf(dataSourceIn(manager));
   const problem = (scope.policyOf(metadata) ?? scope.policies.require(metadata)).actionProblem(action);
   if (problem !== undefined) throw configError(metadata.name, problem);
-  return repository.extend<object>({ [ACTIONS]: [...actionsOn(repository), action] });
+  return { [ACTIONS]: [...actionsOn(repository), action] };
 }
 
 /** The manager through which this repository reads. TypeORM's finders start at `createQueryBuilder`. */
