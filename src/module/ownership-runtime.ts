@@ -11,10 +11,11 @@ import { HandlerDirectory } from '../guard/handler-directory.js';
 import { ownershipSteps } from '../guard/ownership-steps.js';
 import { OwnershipGuard } from '../guard/ownership.guard.js';
 import { MethodSecurity } from '../method-security/method-security.js';
-import { DataSources } from '../policy/data-sources.js';
+import { dataSourceOf, DataSources } from '../policy/data-sources.js';
 import { EntityPermissions } from '../policy/entity-permissions.js';
 import { Policies } from '../policy/policies.js';
 import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
+import { hidingLookup } from '../scope/fields/verified-rows.js';
 import { Problems } from '../support/config-error.js';
 import { ClassCoverage } from './class-coverage.js';
 import { EvaluatorPermissions } from './evaluator-permissions.js';
@@ -65,14 +66,17 @@ export class OwnershipRuntime {
     const permissions = this.evaluator ?? new EntityPermissions(() => this.policies);
     const environment: Environment = { ...options.expressions, providers, permissions, callTrusted };
 
-    this.policies = new Policies({
-      realm,
-      environment,
-      dataSources: new DataSources(() => this.dataSources ?? findDataSources(modules)),
-      bypassRoles: options.bypassRoles?.map(String) ?? [],
-      crossTenantRoles: options.crossTenantRoles?.map(String) ?? [],
-      hideExistence: options.hideExistence ?? false,
-    });
+    this.policies = new Policies(
+      {
+        realm,
+        environment,
+        dataSources: new DataSources(() => this.dataSources ?? findDataSources(modules)),
+        bypassRoles: options.bypassRoles?.map(String) ?? [],
+        crossTenantRoles: options.crossTenantRoles?.map(String) ?? [],
+        hideExistence: options.hideExistence ?? false,
+      },
+      (policy, lookup) => hidingLookup(this.scopes.attach(dataSourceOf(policy.metadata)), policy, lookup),
+    );
     this.scopes = new DataSourceScopes(this.policies, options.scope ?? 'declared');
     this.security = new MethodSecurity({
       realm,

@@ -165,6 +165,7 @@ class StartupCheck implements Findings {
     const hasRepository = [...membersOf(modules)].some(
       ({ node }) => node.instance instanceof ScopedRepository,
     );
+    for (const scope of scopes.all()) problems.attempt(() => scope.fields);
     if (!scopesPlainCalls && !hasRepository) return;
     const checks = [ungovernedPlaces, ...(scopesPlainCalls ? [openNeighbours, unscopedVirtualColumns] : [])];
     for (const scope of scopes.all())

@@ -5,7 +5,7 @@ import { type Caller, roleAuthority } from '../support/caller.js';
 import { Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { and, type Condition, some } from './condition.js';
-import { type Declaration, SHARED } from './declaration.js';
+import { AFTER_UPDATE, type Declaration, SHARED } from './declaration.js';
 import { dialectOf } from './dialect.js';
 import { idFor, pathCondition, pathMatches, type PolicyPath, resolvePath } from './policy-path.js';
 import type { PolicySettings } from './policy-settings.js';
@@ -62,7 +62,13 @@ export class ClassPolicy {
       const mayTestOwner =
         this.ownerPaths.length > 0 || !(isExtra || this.declaration?.written.includes(action));
       rule = new RowRule(
-        { metadata, action: isExtra ? action.slice(1) : action, text, mayTestOwner },
+        {
+          metadata,
+          action: isExtra ? action.slice(1) : action,
+          text,
+          mayTestOwner,
+          hasBefore: action === AFTER_UPDATE,
+        },
         settings.environment,
       );
       this.rules.set(action, rule);

@@ -37,6 +37,7 @@ export class EntityPolicy {
   constructor(
     readonly hierarchy: HierarchyPolicy,
     private readonly findPolicy: PolicyFinder,
+    private readonly hidingLookup?: (policy: EntityPolicy, options: LookupOptions) => RowLookup | undefined,
   ) {
     this.metadata = hierarchy.metadata;
     this.ownerPaths = hierarchy.own.ownerPaths;
@@ -60,7 +61,7 @@ export class EntityPolicy {
   }
 
   ruleText(action: string): string {
-    return this.hierarchy.own.ruleText(this.known(action));
+    return this.hierarchy.own.ruleText(this.knownRule(action));
   }
 
   /** Why SQL cannot express the action's rule, if it cannot. */
@@ -104,7 +105,10 @@ export class EntityPolicy {
     let lookup = this.lookups.get(name);
     if (lookup === undefined) {
       this.known(action);
-      this.lookups.set(name, (lookup = new StatementLookup(this.hierarchy, options, this.findPolicy)));
+      lookup =
+        (load ? this.hidingLookup?.(this, options) : undefined) ??
+        new StatementLookup(this.hierarchy, options, this.findPolicy);
+      this.lookups.set(name, lookup);
     }
     return lookup;
   }

@@ -6,6 +6,7 @@ import { EntityPolicy } from './entity-policy.js';
 import { HierarchyPolicy } from './hierarchy-policy.js';
 import { declarationsFor } from './owned.decorator.js';
 import type { PolicySettings } from './policy-settings.js';
+import type { LookupOptions, RowLookup } from './row-lookup.contract.js';
 import { descendantsOf } from './tables.js';
 
 interface Entry {
@@ -17,7 +18,11 @@ interface Entry {
 export class Policies {
   private readonly entries = new WeakMap<EntityMetadata, Entry | null>();
 
-  constructor(readonly settings: PolicySettings) {}
+  constructor(
+    readonly settings: PolicySettings,
+    /** Gives the by-id check for a row that is loaded with hidden fields. */
+    private readonly hidingLookup?: (policy: EntityPolicy, options: LookupOptions) => RowLookup | undefined,
+  ) {}
 
   /**
    * `undefined` for an entity with neither `@Owned` nor an owner by convention. A single-table parent with none
@@ -66,6 +71,9 @@ export class Policies {
   private build(metadata: EntityMetadata): Entry | null {
     if (metadata.isJunction || ![metadata, ...descendantsOf(metadata)].some(declarationOf)) return null;
     const hierarchy = new HierarchyPolicy(metadata, this.settings);
-    return { hierarchy, policy: new EntityPolicy(hierarchy, (related) => this.entryFor(related)?.hierarchy) };
+    return {
+      hierarchy,
+      policy: new EntityPolicy(hierarchy, (related) => this.entryFor(related)?.hierarchy, this.hidingLookup),
+    };
   }
 }

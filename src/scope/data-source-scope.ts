@@ -2,8 +2,10 @@ import type { DataSource, EntityMetadata } from 'typeorm';
 import type { Realm } from '../authentication/realm.js';
 import { type Dialect, dialectOf } from '../policy/dialect.js';
 import type { EntityPolicy } from '../policy/entity-policy.js';
+import { declarationsFor, type OwnedOptions } from '../policy/owned.decorator.js';
 import type { Policies } from '../policy/policies.js';
 import { Problems } from '../support/config-error.js';
+import { FieldGuards } from './fields/field-guards.js';
 import { WriteRules } from './writes/rules/write-rules.js';
 
 /** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
@@ -13,6 +15,7 @@ export type ScopeMode = 'declared' | 'report' | 'always';
 interface Derived {
   readonly entities: readonly EntityMetadata[];
   readonly policies: Map<EntityMetadata, EntityPolicy | undefined>;
+  fields?: FieldGuards;
   writeRules?: WriteRules;
   tables?: ReadonlyMap<string, string>;
 }
@@ -59,6 +62,16 @@ export class DataSourceScope {
     return new Problems().attempt(() => this.policyOf(metadata) !== undefined) ?? true;
   }
 
+  /** Whether the entity, or a class in its table, has `fields` or `afterUpdate`. */
+  declaresFields(metadata: EntityMetadata): boolean {
+    const layers = [metadata, ...metadata.childEntityMetadatas].flatMap(declarationsFor);
+    return layers.some((layer: OwnedOptions | null) => (layer?.fields ?? layer?.afterUpdate) !== undefined);
+  }
+
+  get fields(): FieldGuards {
+    return (this.derived.fields ??= new FieldGuards(this));
+  }
+
   /** They are derived when first needed, since rules cannot be compiled while providers are being made. */
   get writeRules(): WriteRules {
     return (this.derived.writeRules ??= new WriteRules(this));
@@ -70,7 +83,12 @@ export class DataSourceScope {
     return (derived.tables ??= new Map(
       derived.entities
         .filter(({ tableType }) => tableType !== 'entity-child')
-        .filter((entity) => this.protects(entity) || (entity.isJunction && this.writeRules.isRead(entity)))
+        .filter(
+          (entity) =>
+            this.protects(entity) ||
+            this.fields.on(entity.tablePath).length > 0 ||
+            (entity.isJunction && this.writeRules.isRead(entity)),
+        )
         .map(({ tableName, name }) => [tableName.toLowerCase(), name]),
     ));
   }

@@ -38,7 +38,7 @@ export class Binding {
   valueOf(part: CompiledValue): unknown {
     if (!this.values.has(part)) {
       const value = part.evaluate(
-        part.reads.anything ? createScope(this.scope, this.missingRow()) : this.scope,
+        part.reads.anything ? createScope(this.scope, this.missingRow(), this.scope.args) : this.scope,
       );
       if (isPromise(value)) {
         this.pending = Promise.resolve(value).then((ready) => this.values.set(part, ready));

@@ -7,11 +7,13 @@ import { parse } from '../../expression/parser.js';
 import { configError } from '../../support/config-error.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
 import { createScope } from '../../support/rule-context.js';
+import type { ColumnMetadata } from '../column-type.js';
 import type { Condition } from '../condition.js';
 import { RowNeededError } from '../row-needed.error.js';
 import type { RowShape } from '../row-shape.js';
 import type { Table } from '../tables.js';
 import { RuleAnalysis, withRowWords } from './analysis.js';
+import { type AccessWithBefore, BEFORE_FUNCTION, refuseBefore, withOldValues } from './before.js';
 import { Binding } from './binding.js';
 import { type CallerComparison, callerComparisonsIn } from './caller-comparisons.js';
 import { compileForMemory } from './in-memory.js';
@@ -24,13 +26,23 @@ export interface RuleSource {
   readonly text: string;
   /** False where `isOwner()` was written though the entity has no owner. */
   readonly mayTestOwner: boolean;
+  /** True for `afterUpdate`. */
+  readonly hasBefore?: boolean;
 }
 
-function analyse({ metadata, action, text, mayTestOwner }: RuleSource, outer: Environment): RuleAnalysis {
+function analyse(
+  { metadata, action, text, mayTestOwner, hasBefore }: RuleSource,
+  outer: Environment,
+  oldColumns: Set<ColumnMetadata>,
+): RuleAnalysis {
   // This only makes the name known. Each back end answers isOwner() in its own way.
-  const environment = { ...outer, functions: { ...outer.functions, isOwner: () => undefined } };
+  const environment = {
+    ...outer,
+    functions: { ...outer.functions, ...(hasBefore && BEFORE_FUNCTION), isOwner: () => undefined },
+  };
   try {
-    const tree = withRowWords(parse(text), metadata);
+    const parsed = withRowWords(parse(text), metadata);
+    const tree = hasBefore ? withOldValues(parsed, text, metadata, oldColumns) : refuseBefore(parsed, text);
     compileRule(text, environment, {}, tree);
     const analysis = new RuleAnalysis(tree, text, metadata, environment);
     const [ownerTest] = analysis.ownerTests;
@@ -52,6 +64,8 @@ function analyse({ metadata, action, text, mayTestOwner }: RuleSource, outer: En
 export class RowRule {
   /** What `judge` needs to find loaded. */
   readonly shape: RowShape;
+  /** The columns that it reads through `before`. */
+  readonly oldColumns = new Set<ColumnMetadata>();
   readonly usesOwner: boolean;
   /** The rule is `isOwner()` and nothing more. */
   readonly isOnlyOwnerTest: boolean;
@@ -64,7 +78,7 @@ export class RowRule {
     private readonly source: RuleSource,
     environment: Environment,
   ) {
-    const analysis = analyse(source, environment);
+    const analysis = analyse(source, environment, this.oldColumns);
     this.shape = analysis.shape;
     this.usesOwner = analysis.ownerTests.size > 0;
     this.isOnlyOwnerTest = analysis.ownerTests.has(analysis.tree);
@@ -78,7 +92,7 @@ export class RowRule {
     return this.inMemory({ ...createScope(access, row), isOwner, withDeleted });
   }
 
-  toCondition(access: Access, row: Table, isOwner: () => Condition): MaybePromise<Condition> {
+  toCondition(access: AccessWithBefore, row: Table, isOwner: () => Condition): MaybePromise<Condition> {
     const { inSql } = this;
     if (typeof inSql === 'string') {
       throw configError(
@@ -86,7 +100,11 @@ export class RowRule {
         `SQL cannot express the ${this.source.action} rule: ${inSql}`,
       );
     }
-    const binding = new Binding(createScope(access), row, isOwner);
+    const binding = new Binding(
+      createScope(access, undefined, access.before && [access.before]),
+      row,
+      isOwner,
+    );
     try {
       const condition = binding.run(() => inSql.holds({ binding, element: undefined }, true));
       return isPromise(condition) ? condition.catch((error: unknown) => this.fail(error)) : condition;

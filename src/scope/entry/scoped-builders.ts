@@ -1,4 +1,5 @@
 import { InstanceChecker } from 'typeorm';
+import { hidingSelect } from '../fields/hiding-select.js';
 import { scopedSelect } from '../reads/scoped-select.js';
 import { scopedBuilder } from '../sql/scoped-builder.js';
 import type { Builder, BuilderClass } from '../typeorm/internals.js';
@@ -11,7 +12,7 @@ const scopedClasses = new WeakMap<object, BuilderClass>();
 
 function extend(builder: Builder, Base: BuilderClass): BuilderClass {
   const Scoped = scopedBuilder(Base, makeScoped) as never;
-  if (InstanceChecker.isSelectQueryBuilder(builder)) return scopedSelect(Scoped);
+  if (InstanceChecker.isSelectQueryBuilder(builder)) return hidingSelect(scopedSelect(Scoped));
   if (InstanceChecker.isInsertQueryBuilder(builder)) return scopedInsert(Scoped);
   return InstanceChecker.isRelationQueryBuilder(builder) ? scopedRelation(Scoped) : scopedChange(Scoped);
 }

@@ -46,7 +46,12 @@ function read(
   return hasOneConnection(scope.dataSource) ? betweenTurns(realRunner(runner), sendIt) : sendIt();
 }
 
-export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): BuilderClass {
+export interface ScopedSelect extends SelectBuilder, Scoped {
+  /** The rule for an alias's rows, if it has one. `inner` is what the table is called where the rule goes. */
+  readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined;
+}
+
+export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): BuilderClass<ScopedSelect> {
   const original = Object.getPrototypeOf(Base.prototype) as SelectBuilder;
   return class ScopedSelectQueryBuilder extends Base {
     override scopeConditions(): string[] {
@@ -79,7 +84,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       return this;
     }
 
-    override loadRawResults(runner: QueryRunner): Promise<unknown> {
+    override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
       return this.inCall(async (call) => {
         const draft = this.draft();
         const statement = await call.binding.statement(draft, this.ownParameters());
@@ -152,11 +157,11 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       return protectedSourcesIn(draft, scope).length === 0;
     }
 
-    private readRule(metadata: EntityMetadata, alias: string): string | undefined {
+    readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
       const { scope, expressionMap } = this;
       if (metadata.isJunction || scope.policyOf(metadata) === undefined || currentCall(scope)?.seesAllRows)
         return undefined;
-      const use = { qualifier: this.escape(alias), withDeleted: expressionMap.withDeleted };
+      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
       return ['read', ...actionsRequiredOf(expressionMap, alias)]
         .map((action) => ruleMarker(metadata, action, use))
         .join(' AND ');

@@ -1,11 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
 import { dataSourceOf } from '../../policy/data-sources.js';
+import type { ExtraRule } from '../../policy/declaration.js';
 import type { Lock } from './locks.js';
 
 // A builder's SQL is first written as a draft, with a marker wherever something depends on the caller. A marker is
 // not valid SQL, so a draft that reaches a database by another way fails.
 
-export type Action = 'read' | 'create' | 'update' | 'delete' | 'transfer';
+export type Action = 'read' | 'create' | 'update' | 'delete' | 'transfer' | ExtraRule;
 
 /** How a rule is written into a statement. */
 export interface RuleUse {

@@ -34,12 +34,26 @@ export interface Builder {
   replacePropertyNamesForTheWholeQuery(sql: string): string;
 }
 
+export interface Selection {
+  readonly selection: string;
+  readonly aliasName?: string;
+}
+
+export interface LoadedRows {
+  entities: ObjectLiteral[];
+}
+
 export interface SelectBuilder extends Builder {
+  buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[];
+  createGroupByExpression(): string;
+  createLockExpression(): string;
+  createSelectExpression(): string;
+  getTableName(tablePath: string): string;
   createJoinExpression(): string;
-  executeEntitiesAndRawResults(runner: QueryRunner): Promise<{ entities: ObjectLiteral[] }>;
+  executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedRows>;
   getManyAndCount(): Promise<unknown>;
   getExists(): Promise<unknown>;
-  loadRawResults(runner: QueryRunner): Promise<unknown>;
+  loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]>;
   setFindOptions(options: { where?: unknown }): this;
   stream(): Promise<unknown>;
 }

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { columnTypeOf, type RelationMetadata } from '../../policy/column-type.js';
 import { some, type Unseen, writeCondition } from '../../policy/condition.js';
+import type { ExtraRule } from '../../policy/declaration.js';
 import { tableName } from '../../policy/dialect.js';
 import { idParserFor } from '../../policy/id-parser.js';
 import { pathCondition } from '../../policy/policy-path.js';
@@ -10,6 +11,7 @@ import { valuesOf } from '../sql/expression-values.js';
 import { columnSql, hasOneOf, type Key, type Parameters, positionAmong } from '../sql/key-conditions.js';
 import { lockingSubqueries } from '../sql/locks.js';
 import type { Action } from '../sql/markers.js';
+import { checkAfterUpdate } from './after-update.js';
 import { denial } from './denials.js';
 import { byKeys, narrowed } from './row-queries.js';
 import { keyIn } from './row-values.js';
@@ -49,6 +51,8 @@ function isNotEarlier(
 export class FinalChecks {
   /** In the order in which they were written. */
   private created = new Set<StoredRow>();
+  private ofNew = new Map<TableRules, (readonly [StoredRow, ExtraRule])[]>();
+  private updated = new Map<TableRules, StoredRow[]>();
   private still = new Map<TableRules, (readonly [StoredRow, Action])[]>();
   private notCaller = new Map<CallerPath, (readonly [TableRules, Key])[]>();
 
@@ -61,6 +65,17 @@ export class FinalChecks {
     if (row.table.policy) this.created.add(row);
   }
 
+  /** A field's `write`, for a row that the call has inserted. */
+  requireOfNew(row: StoredRow, rule: ExtraRule): void {
+    addTo(this.ofNew, row.table, [row, rule]);
+  }
+
+  requireAfterUpdate(row: StoredRow): void {
+    if (row.table.afterUpdate === undefined) return;
+    row.valuesBefore ??= row.values;
+    addTo(this.updated, row.table, row);
+  }
+
   requireStill(row: StoredRow, action: Action): void {
     addTo(this.still, row.table, [row, action]);
   }
@@ -71,7 +86,8 @@ export class FinalChecks {
 
   /** Runs the checks that are waiting. Gives the tables whose `create` rule has granted. */
   async run(): Promise<TableRules[]> {
-    const { still, notCaller } = this;
+    const { still, notCaller, ofNew, updated } = this;
+    [this.ofNew, this.updated] = [new Map<never, never>(), new Map<never, never>()];
     const created = [...this.created];
     [this.created, this.still, this.notCaller] = [
       new Set(),
@@ -79,7 +95,15 @@ export class FinalChecks {
       new Map<never, never>(),
     ];
     const tables = [...new Set(created.map(({ table }) => table))];
-    for (const table of tables) await this.checkCreated(table, created);
+    for (const table of tables) await this.checkCreated(table, created, 'create');
+    for (const [table, checks] of ofNew) {
+      for (const rule of new Set(checks.map(([, it]) => it))) {
+        const rows = new Set(checks.flatMap(([row, it]) => (it === rule ? [row] : [])));
+        await this.checkCreated(table, [...new Set([...created, ...rows])], rule, rows);
+      }
+    }
+    for (const [table, rows] of updated)
+      await checkAfterUpdate(this.call, this.rows, table, [...new Set(rows)]);
     for (const [table, checks] of still) {
       for (const action of new Set(checks.map(([, it]) => it))) {
         const rows = new Set(checks.flatMap(([row, it]) => (it === action ? [row] : [])));
@@ -100,11 +124,16 @@ export class FinalChecks {
    * Rows that grant must not vouch for one another: a new membership must not be the one that lets the caller add
    * memberships. So a rule that lists rows sees, of those that the call wrote, only the earlier ones.
    */
-  private async checkCreated(table: TableRules, created: readonly StoredRow[]): Promise<void> {
+  private async checkCreated(
+    table: TableRules,
+    created: readonly StoredRow[],
+    action: Action,
+    only?: ReadonlySet<StoredRow>,
+  ): Promise<void> {
     const { metadata, policy } = table;
     const own = created.filter((row) => row.table === table);
     const lists = (policy?.classPolicies ?? [])
-      .flatMap((it) => it.rule('create').shape.chains())
+      .flatMap((it) => it.rule(action).shape.chains())
       .filter((chain) => !chain.at(-1)?.isWithJoinColumn);
     const listing = (tablePath: string): RelationMetadata[][] =>
       lists.filter((chain) =>
@@ -142,17 +171,18 @@ export class FinalChecks {
     // A parent that comes with its first rows has no others to judge them by, and is judged by its own rule.
     const isInNewParent = (row: StoredRow): boolean =>
       circles.every((chain) => this.staysInNewParent(chain, row));
-    const [first, others] = [own.filter(isInNewParent), own.filter((row) => !isInNewParent(row))];
+    const asked = own.filter((row) => only?.has(row) ?? true);
+    const [first, others] = [asked.filter(isInNewParent), asked.filter((row) => !isInNewParent(row))];
     const passes =
-      (await this.allPass(table, 'create', others, unseen(true))) &&
-      ((await this.allPass(table, 'create', first, unseen(false))) ||
-        (circles.length > 0 && (await this.allPass(table, 'create', first, unseen(true)))));
+      (await this.allPass(table, action, others, unseen(true))) &&
+      ((await this.allPass(table, action, first, unseen(false))) ||
+        (circles.length > 0 && (await this.allPass(table, action, first, unseen(true)))));
     if (!passes)
       throw denial(
         this.call,
         metadata,
-        'create',
-        `the create rule of ${metadata.name} is not true for the new row`,
+        action,
+        `the ${action.replace('@', '')} rule of ${metadata.name} is not true for the new row`,
       );
   }
 

@@ -3,6 +3,7 @@
 import { isPlainValue } from '../../policy/id-parser.js';
 import type { Key } from '../sql/key-conditions.js';
 import type { Action } from '../sql/markers.js';
+import { judgeFields } from './judge-fields.js';
 import type { RowChange } from './row-change.js';
 import { isAbsent, keyIn, labelOf } from './row-values.js';
 import { columnsId } from './rules/foreign-keys.js';
@@ -34,6 +35,8 @@ export async function judge(
       if (to && !isNewOwner && !arriving(reference, to)) judgeNewTarget(write, table, reference, to);
       if (from && stored && !stored.isLeaving) judgeLeaving(write, change, reference, from);
     }
+    judgeFields(write, change);
+    if (stored && change.after && action !== 'delete') write.atEnd.requireAfterUpdate(stored);
     // To repoint a granting row, or to bring it back, needs what creating it would.
     if (stored && change.regrants) write.atEnd.requireCreate(stored);
   }

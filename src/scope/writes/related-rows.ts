@@ -1,9 +1,10 @@
+import type { FieldGuard } from '../fields/field-guards.js';
 import type { ScopedCall } from '../scoped-call.js';
 import type { Key } from '../sql/key-conditions.js';
 import type { Action } from '../sql/markers.js';
 import type { RowChange } from './row-change.js';
 import { byKeys } from './row-queries.js';
-import { isSame, keyIn, labelOf, storedId } from './row-values.js';
+import { isSame, keyIn, labelOf, type RowValues, storedId } from './row-values.js';
 import { referencedBy } from './rules/foreign-keys.js';
 import type { PathRest } from './rules/policy-graph.js';
 import type { Reference, TableRules } from './rules/write-rules.js';
@@ -30,7 +31,23 @@ export class RelatedRows {
     );
     await this.rows.load(metadata, metadata.primaryColumns, redated, { actions: ['delete'], lock: 'write' });
     for (const reference of table.references) await this.loadTargets(table, reference, changes, isAhead);
+    for (const guard of table.fields) {
+      const values = changes.flatMap((change) =>
+        !change.after || change.changesDeleteDate || change.assigns(guard.columns)
+          ? [change.stored?.values ?? [], change.after ?? []].flat()
+          : [],
+      );
+      await this.loadFieldHolders(guard, values);
+    }
     if (!isAhead && table.policy) await this.loadDescendants(table, changes);
+  }
+
+  /** The rows whose guarded list these rows are on. */
+  async loadFieldHolders({ entity, field, via }: FieldGuard, rows: readonly RowValues[]): Promise<void> {
+    if (via === undefined) return;
+    const keys = rows.map((values) => keyIn(values, via));
+    const actions = [field.read ?? [], field.write].flat();
+    await this.rows.load(entity, referencedBy(via), keys, { actions, lock: this.rows.locking.dependency });
   }
 
   target({ target, targetColumns }: Reference, key: Key | undefined): StoredRow | undefined {
@@ -38,7 +55,7 @@ export class RelatedRows {
   }
 
   /** Whether the key is the caller's own id or tenant id, which needs no right to the row that it names. */
-  isCallers({ holds, columns: [column] }: Reference, key: Key): boolean {
+  isCallers({ holds, columns: [column] }: Pick<Reference, 'holds' | 'columns'>, key: Key): boolean {
     if (holds === undefined || column === undefined) return false;
     const { authentication } = this.call.scope.realm.peek()?.caller ?? {};
     const id = storedId(column, holds === 'owner' ? authentication?.id : authentication?.tenantId);

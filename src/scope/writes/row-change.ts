@@ -1,4 +1,5 @@
 import type { ColumnMetadata } from '../../policy/column-type.js';
+import { covers } from '../fields/field-guards.js';
 import type { Key } from '../sql/key-conditions.js';
 import { isAbsent, isSame, keyIn, type RowValues } from './row-values.js';
 import type { TableRules } from './rules/write-rules.js';
@@ -18,12 +19,23 @@ export class RowChange {
     /** Absent for an insert. */
     readonly before: StoredRow | undefined,
     /** Absent for a delete. */
-    assigned: RowValues | undefined,
+    readonly assigned: RowValues | undefined,
+    readonly isSoftDelete = false,
   ) {
     this.after = assigned && (before ? new Map([...before.values, ...assigned]) : assigned);
+    // The verdict must not tell whether a guess at a hidden value was right.
+    const isHidden = (column: ColumnMetadata): boolean =>
+      table.fields.some(
+        (guard) =>
+          !guard.via &&
+          guard.field.read &&
+          covers(guard, column) &&
+          before?.allows(guard.field.read) === false,
+      );
     const isChanged = (column: ColumnMetadata): boolean =>
       assigned?.has(column.databaseName) === true &&
-      !isSame(column, assigned.get(column.databaseName), before?.values.get(column.databaseName));
+      (isHidden(column) ||
+        !isSame(column, assigned.get(column.databaseName), before?.values.get(column.databaseName)));
     this.changed = table.watched.filter(isChanged).map(({ databaseName }) => databaseName);
   }
 
@@ -60,6 +72,18 @@ export class RowChange {
 
   changes(columns: readonly ColumnMetadata[]): boolean {
     return columns.some(({ databaseName }) => this.changed.includes(databaseName));
+  }
+
+  /** Whether these columns are given a value, but for the version and the update date that TypeORM sets itself. */
+  assigns(columns: readonly ColumnMetadata[]): boolean {
+    return columns.some(({ databaseName, isVersion, isUpdateDate }) => {
+      const value = this.assigned?.get(databaseName);
+      const isAutomatic =
+        (isVersion || isUpdateDate) &&
+        typeof value === 'function' &&
+        /^(?:\S+ \+ 1|CURRENT_TIMESTAMP\S*|DEFAULT)$/.test((value as () => string)().trim());
+      return this.assigned?.has(databaseName) === true && !isAutomatic;
+    });
   }
 
   /** The key that the row comes to point at with these columns, if that needs a right. */

@@ -21,6 +21,8 @@ export class StoredRow {
   readonly verdicts = new Map<Action, { readonly allowed: boolean; readonly isFinal: boolean }>();
   /** The rows that it belongs to, if it is a link or has no policy. */
   holders: readonly StoredRow[] = [];
+  /** `values` as they were when the write first changed the row. */
+  valuesBefore: RowValues | undefined;
   lock: Lock = 'none';
   /** It was soft-deleted when the write first saw it, and the write is no `recover` or `restore`. */
   wasGone: boolean | undefined;

@@ -138,7 +138,13 @@ export class StoredRows {
     more: readonly ColumnMetadata[] = [],
   ): Promise<StoredRow[]> {
     const { metadata, policy, watched } = table;
-    const { actions, lock } = need;
+    const { lock } = need;
+    // A row's field rules are asked with its own rule, while it is still as it was.
+    const isWritten = need.actions.some((action) => action !== 'read' && !action.startsWith('@'));
+    const fieldRules = table.fields.flatMap(({ field, via }) =>
+      isWritten && !via ? [field.read ?? [], field.write].flat() : [],
+    );
+    const actions = [...new Set([...need.actions, ...fieldRules])];
     const ruleLock = lock === 'none' ? lock : this.locking.dependency;
     const asked = policy
       ? actions.map(
@@ -159,7 +165,7 @@ export class StoredRows {
         return row;
       },
     );
-    if (actions.some((action) => action !== 'read')) await this.loadHolders(table, rows, ruleLock);
+    if (isWritten) await this.loadHolders(table, rows, ruleLock);
     return rows;
   }
 

@@ -8,6 +8,7 @@ import { isAbsent, valueOn } from '../row-values.js';
 import { Snapshot } from '../stamps.js';
 import { bindAhead, Write } from '../write.js';
 import { judgeGivenRows } from './given-rows.js';
+import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
 import { lookAhead } from './look-ahead.js';
 import { type EntityWrite, groupedBy, reach, type Reached } from './reached-objects.js';
@@ -106,12 +107,17 @@ export async function writeEntities(
   const work = async (write: Write): Promise<unknown> => {
     await judgeGivenRows(write, reached, method);
     const hidden = new HiddenRelations(write, reached);
+    const fields = new HiddenFields(write, isLifted(call) ? [] : reached);
     if (method !== 'remove' && !isLifted(call)) {
-      write.afterLoad = (metadata, rows) => hidden.keep(metadata, rows);
+      write.afterLoad = async (metadata, rows) => {
+        await hidden.keep(metadata, rows);
+        await fields.hide(metadata);
+      };
       write.beforeFirstStatement = () => lookAhead(write, reached, method);
     }
     const result = await persistOn(runnerFor(write));
     hidden.restore();
+    fields.restore();
     return result;
   };
   // The objects must not keep the keys and owners of rows that were rolled back.

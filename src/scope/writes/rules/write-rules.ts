@@ -1,7 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from '../../../policy/column-type.js';
+import { AFTER_UPDATE } from '../../../policy/declaration.js';
 import type { EntityPolicy } from '../../../policy/entity-policy.js';
 import type { DataSourceScope } from '../../data-source-scope.js';
+import type { FieldGuard } from '../../fields/field-guards.js';
 import { cascades, type ForeignKey, foreignKeysOf, referencedBy } from './foreign-keys.js';
 import { type CallerPath, type KeyUse, PolicyGraph } from './policy-graph.js';
 
@@ -33,6 +35,11 @@ export interface TableRules {
   /** Why a column cannot change, by its name in the database. */
   readonly frozen: ReadonlyMap<string, string>;
   readonly repointing: ReadonlySet<string>;
+  /** The columns that hold the row's own owner or tenant, by their names in the database. */
+  readonly holds: ReadonlyMap<string, KeyUse['holds']>;
+  readonly fields: readonly FieldGuard[];
+  /** The columns that `afterUpdate` reads through `before`. Absent with no such rule. */
+  readonly afterUpdate: readonly ColumnMetadata[] | undefined;
   /** Every column whose new value has to be judged. */
   readonly watched: readonly ColumnMetadata[];
 }
@@ -160,7 +167,15 @@ export class WriteRules {
     for (const { databaseName, isPrimary, isDiscriminator } of metadata.columns)
       if ((isPrimary || isDiscriminator) && !frozen.has(databaseName))
         frozen.set(databaseName, "a row's key and class never change");
+    const fields = this.scope.fields.on(metadata.tablePath);
+    const afterUpdate = policy?.extraRules.has(AFTER_UPDATE)
+      ? policy.classPolicies.flatMap((own) => [...own.rule(AFTER_UPDATE).oldColumns])
+      : undefined;
     const watched = [
+      ...fields
+        .flatMap(({ columns, via = [] }) => [...columns, ...via])
+        .filter((it) => !it.isVirtualProperty),
+      ...(afterUpdate ?? []),
       ...metadata.columns.filter(
         ({ databaseName: name, isDeleteDate }) =>
           isDeleteDate || frozen.has(name) || use.repointing.has(name),
@@ -169,7 +184,7 @@ export class WriteRules {
       ...use.callerPaths.flatMap(({ followed }) => followed),
     ];
     const isReadByPolicy =
-      use.frozen.size + use.callerPaths.length > 0 ||
+      use.frozen.size + use.callerPaths.length + fields.length > 0 ||
       references.some(({ isListed, toTenant }) => isListed ?? toTenant);
     return {
       metadata,
@@ -183,6 +198,9 @@ export class WriteRules {
       callerPaths: use.callerPaths,
       frozen,
       repointing: use.repointing,
+      holds: new Map(metadata.columns.map((column) => [column.databaseName, this.graph.key([column]).holds])),
+      fields,
+      afterUpdate,
       watched: watched.filter(
         ({ databaseName }, index) => watched.findIndex((it) => it.databaseName === databaseName) === index,
       ),

@@ -1,5 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { tableName } from '../../../policy/dialect.js';
+import { guardsReadBy } from '../../fields/field-guards.js';
+import { maskedCriteria, maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { Parameters } from '../../sql/key-conditions.js';
 import { alongPrimaryKey } from '../../sql/locks.js';
@@ -21,6 +23,8 @@ import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercep
 
 /** The parts of a statement that are noted while TypeORM writes it. */
 interface Parts {
+  /** In `save` and its kin, TypeORM names each row by its key. */
+  readonly keyed: readonly unknown[] | undefined;
   where?: string;
   set?: string;
 }
@@ -50,9 +54,21 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
     }
 
     override createWhereExpression(): string {
-      const where = super.createWhereExpression();
+      let where = super.createWhereExpression();
+      const metadata = mainEntityOf(this);
+      if (metadata && this.scope.fields.hidingIn(metadata.tablePath).length > 0 && this.parts !== false) {
+        if (!this.parts) notOffered(`The SQL of a write to ${metadata.name}`, 'Use execute().');
+        const start = ` WHERE ${ROWS_MARKER} AND `;
+        const criteria = this.replacePropertyNamesForTheWholeQuery(where.slice(start.length)) || '1 = 1';
+        if (!this.parts.keyed) where = `${start}(${maskedCriteria(this.scope, metadata, criteria)})`;
+      }
       if (this.parts) this.parts.where = where;
       return where;
+    }
+
+    override createReturningExpression(kind: string): string {
+      const [list, metadata] = [super.createReturningExpression(kind), mainEntityOf(this)];
+      return metadata && this.parts ? maskedReturning(this.scope, metadata, list, tableName(metadata)) : list;
     }
 
     override createUpdateExpression(): string {
@@ -71,8 +87,17 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const metadata = isLifted(call) ? undefined : mainEntityOf(this);
       const table = metadata && scope.writeRules.of(metadata);
       const isJudged = table && (write ? write.judges(table) : table.isGuarded);
-      const copy = overlay(this, { parts: isJudged ? {} : false });
-      return executeThrough(call, copy, original.execute, (draft) => {
+      const { whereEntities } = this.expressionMap;
+      const named =
+        whereEntities.length > 0
+          ? whereEntities
+          : typeof this.criteria === 'object'
+            ? [this.criteria].flat()
+            : undefined;
+      const copy = overlay(this, {
+        parts: isJudged ? { keyed: write?.options.isByKey ? named : undefined } : false,
+      });
+      return executeThrough(call, copy, original, (draft) => {
         const statement = metadata && isJudged ? copy.statement(call, metadata, draft) : undefined;
         const proceed = (): ReturnType<typeof sendDraft> => {
           if (statement === undefined) return sendDraft(call, draft.runner, draft.sql, draft.parameters);
@@ -92,26 +117,33 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       metadata: EntityMetadata,
       { sql, parameters, runner }: Draft,
     ): ChangeStatement {
-      const { where = '', set } = this.parts || {};
-      const { queryType, whereEntities, extraReturningColumns } = this.expressionMap;
+      const { where = '', set, keyed } = this.parts || {};
+      const { queryType, extraReturningColumns, allOrderBys } = this.expressionMap;
       const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
       const named = new Parameters(parameters);
-      // In `save` and its kin, TypeORM names each row by its key.
-      const keyed =
-        whereEntities.length > 0
-          ? whereEntities
-          : typeof this.criteria === 'object'
-            ? [this.criteria].flat()
-            : undefined;
+      const assigned = set === undefined ? undefined : this.assignedIn(asDraft(set), metadata, parameters);
+      // To add to a column tells nothing of it.
+      const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
+        const text = typeof value === 'function' ? (value as () => string)().trim() : '';
+        return text.startsWith(this.escape(name)) &&
+          /^ [+-] -?[\d.]+$/.test(text.slice(this.escape(name).length))
+          ? []
+          : text;
+      });
       return {
         table: call.scope.writeRules.of(metadata),
         action: this.action,
         kind: queryType,
-        assigned: set === undefined ? undefined : this.assignedIn(asDraft(set), metadata, parameters),
+        assigned,
+        reads: guardsReadBy(
+          withNames(` ${[...computed, ...Object.keys(allOrderBys)].join(' , ')} `),
+          call.scope.fields.hidingIn(metadata.tablePath),
+          metadata,
+        ),
         revealsRows:
           hasReturning(this) || extraReturningColumns.some(({ asExpression }) => asExpression !== undefined),
         keys:
-          call.write?.options.isByKey && keyed && metadata === call.scope.writeRules.of(metadata).metadata
+          keyed && metadata === call.scope.writeRules.of(metadata).metadata
             ? keyed.map((row) => keyOn(row as ObjectLiteral, metadata.primaryColumns))
             : undefined,
         parameters: named,

@@ -1,10 +1,12 @@
 import type { QueryRunner } from 'typeorm';
+import { covers, type FieldGuard, type ReadGuard } from '../../fields/field-guards.js';
 import type { ScopedCall } from '../../scoped-call.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
 import type { Lock } from '../../sql/locks.js';
 import type { Action } from '../../sql/markers.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge.js';
+import { requireShown } from '../judge-fields.js';
 import { RowChange } from '../row-change.js';
 import { byKeys, narrowed, RowQueries, type Selection } from '../row-queries.js';
 import type { RowValues } from '../row-values.js';
@@ -24,6 +26,8 @@ export interface ChangeStatement {
   readonly assigned: RowValues | undefined;
   /** Its result holds values of the rows. */
   readonly revealsRows: boolean;
+  /** The hidden fields that its values or its order may read. */
+  readonly reads: readonly ReadGuard[];
   /** The primary keys of its rows, where they are known without a query. */
   readonly keys: readonly Key[] | undefined;
   readonly parameters: Parameters;
@@ -34,7 +38,11 @@ export interface ChangeStatement {
 }
 
 /** Whether the statement's own rule is all that there is to judge, so that it can be part of the WHERE. */
-function needsOnlyRule({ table, kind, assigned, revealsRows }: ChangeStatement): boolean {
+function needsOnlyRule({ table, kind, assigned, revealsRows, reads }: ChangeStatement): boolean {
+  if (reads.length > 0 || (kind === 'update' && table.afterUpdate)) return false;
+  const guardsDeletion = ({ via, columns }: FieldGuard): boolean =>
+    via !== undefined || columns.some(({ isDeleteDate }) => isDeleteDate);
+  if (kind !== 'update' && table.fields.some(guardsDeletion)) return false;
   if (table.holders.length > 0 || (revealsRows && table.policy)) return false;
   if (kind === 'restore') return !table.isGranting && table.callerPaths.length === 0;
   if (kind === 'update') return !table.watched.some(({ databaseName }) => assigned?.has(databaseName));
@@ -142,7 +150,11 @@ function leavesAsItIs({ table, kind, assigned }: ChangeStatement, row: StoredRow
   if (kind !== 'update' || assigned === undefined || new RowChange(table, row, assigned).changed.length > 0)
     return false;
   const { versionColumn, updateDateColumn, materializedPathColumn } = table.metadata;
-  const automatic = [...table.watched, versionColumn, updateDateColumn].map((column) => column?.databaseName);
+  // A field's column is left out, or the verdict would tell whether a guess at its value was right.
+  const keyColumns = table.watched.filter(
+    (column) => !table.fields.some((it) => it.field.read && covers(it, column)),
+  );
+  const automatic = [...keyColumns, versionColumn, updateDateColumn].map((column) => column?.databaseName);
   const isSamePath = (value: unknown): boolean =>
     typeof value === 'function' && /^REPLACE\(\S+, ('[^']*'), \1\)$/.test((value as () => string)());
   return (
@@ -163,8 +175,12 @@ async function sendFor(
 ): Promise<QueryResult> {
   const { table, kind, assigned, parameters } = statement;
   const { metadata } = table;
-  const changes = rows.map((row) => new RowChange(table, row, kind === 'soft-delete' ? undefined : assigned));
+  const isSoftDelete = kind === 'soft-delete';
+  const changes = rows.map(
+    (row) => new RowChange(table, row, isSoftDelete ? undefined : assigned, isSoftDelete),
+  );
   await judge(write, table, action, changes);
+  await requireShown(write, statement.reads, rows);
   const keys = rows.map(({ key }) => key);
   if (statement.revealsRows && table.policy) {
     await write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });

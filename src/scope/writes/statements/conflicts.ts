@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ColumnMetadata, columnTypeOf } from '../../../policy/column-type.js';
-import { escapeName, exactText, tableName } from '../../../policy/dialect.js';
+import { dialectOf, escapeName, exactText, tableName } from '../../../policy/dialect.js';
 import { isPlainValue } from '../../../policy/id-parser.js';
 import { columnSql, hasOneOf, type Key, type Parameters } from '../../sql/key-conditions.js';
 import { type Action, ruleMarker } from '../../sql/markers.js';
@@ -38,6 +38,13 @@ export function conflictClauseOf({ expressionMap: map, alias }: Builder): Confli
       alias,
     }
   );
+}
+
+/** What an INSERT's conflict clause and RETURNING call the table. TypeORM gives it the alias on PostgreSQL alone. */
+export function storedRowName(metadata: EntityMetadata, alias: string): string {
+  return dialectOf(metadata) === 'postgres' && alias !== metadata.tablePath
+    ? escapeName(metadata, alias)
+    : tableName(metadata);
 }
 
 function constraintsOf(metadata: EntityMetadata): { name?: string; columns: ColumnMetadata[] }[] {
@@ -156,27 +163,29 @@ export class Conflicts {
     const [head, tail] = [draft.sql.slice(0, start), draft.sql.slice(start + clause.length)];
     if (this.isPlainInsert) return head + tail;
 
-    const qualifier =
-      dialect === 'postgres' && alias !== metadata.tablePath
-        ? escapeName(metadata, alias)
-        : tableName(metadata);
+    const qualifier = storedRowName(metadata, alias);
     const stays = (column: ColumnMetadata): string => {
       const [stored, given] = [columnSql(qualifier, column), incoming(column.databaseName)];
       const exact = (sql: string): string => (columnTypeOf(column).looseText ? exactText(dialect, sql) : sql);
       return `(${exact(stored)} = ${exact(given)} OR (${stored} IS NULL AND ${given} IS NULL))`;
     };
     const actions: Action[] = policy ? ['update', ...(returnsValues ? ['read' as const] : [])] : [];
-    const isHarmless = [
-      `${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NOT NULL`,
-      ...actions.map((action) => ruleMarker(metadata, action, { qualifier, lock: 'share', isChange: true })),
-      ...watched
-        .filter(
-          ({ databaseName }) =>
-            overwrite.includes(databaseName) ||
-            table.holders.some(({ columns }) => columns.some((it) => it.databaseName === databaseName)),
-        )
-        .map(stays),
-    ];
+    const hasMoreRules = table.afterUpdate !== undefined || table.fields.length > 0;
+    const isHarmless = hasMoreRules
+      ? [`${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NULL`]
+      : [
+          `${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NOT NULL`,
+          ...actions.map((action) =>
+            ruleMarker(metadata, action, { qualifier, lock: 'share', isChange: true }),
+          ),
+          ...watched
+            .filter(
+              ({ databaseName }) =>
+                overwrite.includes(databaseName) ||
+                table.holders.some(({ columns }) => columns.some((it) => it.databaseName === databaseName)),
+            )
+            .map(stays),
+        ];
     const isJudged = hasOneOf(
       qualifier,
       metadata.primaryColumns,

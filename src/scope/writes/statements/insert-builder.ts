@@ -1,5 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { ColumnMetadata } from '../../../policy/column-type.js';
+import { namesColumn } from '../../../policy/fields/field.js';
+import { covers, guardsReadBy, type ReadGuard } from '../../fields/field-guards.js';
+import { maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
 import { sendDraft } from '../../sql/send.js';
@@ -12,12 +15,13 @@ import {
   type InsertBuilder,
   mainEntityOf,
   type QueryResult,
+  upsertOptionsOf,
 } from '../../typeorm/internals.js';
 import { isLifted, notOffered } from '../denials.js';
 import type { TableRules } from '../rules/write-rules.js';
 import { Snapshot, stamp } from '../stamps.js';
 import { bindAhead, Write } from '../write.js';
-import { conflictClauseOf } from './conflicts.js';
+import { conflictClauseOf, storedRowName } from './conflicts.js';
 import { type InsertStatement, sendInsert } from './inserts.js';
 import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
@@ -56,8 +60,10 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
 
     override createReturningExpression(kind: string): string {
       const sql = super.createReturningExpression(kind);
-      if (this.parts) this.parts.hasReturningClause = sql !== '';
-      return sql;
+      const metadata = mainEntityOf(this);
+      if (!this.parts || !metadata) return sql;
+      this.parts.hasReturningClause = sql !== '';
+      return maskedReturning(this.scope, metadata, sql, storedRowName(metadata, this.alias));
     }
 
     override createColumnValueExpression(
@@ -128,7 +134,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       return executeThrough(
         call,
         overlay(this, { parts: isJudged ? parts : false }),
-        original.execute,
+        original,
         async (draft) => {
           const statement = isJudged
             ? this.statement(table, parts, objects.length, draft, onStored)
@@ -178,7 +184,22 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
           (parts.hasReturningClause === true &&
             this.expressionMap.extraReturningColumns.some(({ isPrimary }) => !isPrimary)),
         onStored,
+        reads: this.readByConflictClause(table),
       };
+    }
+
+    private readByConflictClause({ metadata }: TableRules): ReadGuard[] {
+      const guards = this.scope.fields.hidingIn(metadata.tablePath);
+      const options = guards.length > 0 ? upsertOptionsOf(this.expressionMap) : undefined;
+      if (options === undefined) return [];
+      const condition = this.createWhereClausesExpression(options.overwriteCondition ?? []);
+      const compared = options.skipUpdateIfNoValuesChanged ? (options.overwrite ?? []) : [];
+      const sql = ` ${[condition, ...compared].join(' , ')} `;
+      const properties = metadata.columns.filter(({ propertyPath }) =>
+        namesColumn(sql, { databaseName: propertyPath }),
+      );
+      const named = guardsReadBy(sql, guards, metadata);
+      return guards.filter((guard) => named.includes(guard) || properties.some((it) => covers(guard, it)));
     }
   };
 }

@@ -1,7 +1,9 @@
 import { isPlainValue } from '../../../policy/id-parser.js';
+import type { ReadGuard } from '../../fields/field-guards.js';
 import { Parameters } from '../../sql/key-conditions.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge.js';
+import { fieldsGivenTo, requireShown } from '../judge-fields.js';
 import { RowChange } from '../row-change.js';
 import type { RowValues } from '../row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
@@ -22,6 +24,8 @@ export interface InsertStatement {
   readonly hasReturning: boolean;
   /** Its result holds more of a row than its key. */
   readonly returnsValues: boolean;
+  /** The hidden fields of stored rows that its conflict clause may read. */
+  readonly reads: readonly ReadGuard[];
   /** Told of each row that turned out to be there already. */
   readonly onStored: ((index: number) => void) | undefined;
 }
@@ -40,6 +44,11 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
   await judge(write, table, 'update', updates);
   await judge(write, table, 'create', inserts);
   await conflicts?.judgeReading();
+  await requireShown(
+    write,
+    statement.reads,
+    updates.flatMap(({ stored }) => stored ?? []),
+  );
 
   const parameters = new Parameters({ ...draft.parameters });
   const sql = conflicts?.guarded(parameters) ?? draft.sql;
@@ -52,6 +61,8 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
   // After a conflict clause the keys may be fewer than the inserts, and in any order.
   const isAligned = conflict === undefined;
   const empty = new RowChange(table, undefined, new Map());
+  // Then each new row is held to the field rules that any of them needs.
+  const anyGiven = new Set(isAligned ? [] : inserts.flatMap((change) => fieldsGivenTo(write, change)));
   for (const [index, key] of keys.entries()) {
     const change = isAligned ? (inserts[index] ?? empty) : empty;
     const ownKey = metadata.primaryColumns.map(
@@ -60,6 +71,8 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
     const row = write.rows.inserted(table, key, new Map([...(change.after ?? []), ...ownKey]));
     if (isAligned && key.every(isPlainValue)) write.rows.fates.inserted.add(row.name);
     write.atEnd.requireCreate(row);
+    for (const rule of isAligned ? fieldsGivenTo(write, change) : anyGiven)
+      write.atEnd.requireOfNew(row, rule);
     if (policy && statement.hasReturning) write.atEnd.requireStill(row, 'read');
   }
   for (const [index, change] of inserts.entries())

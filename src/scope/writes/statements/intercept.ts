@@ -1,9 +1,11 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { withoutHiddenValues } from '../../fields/hiding-writes.js';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import type { Scoped } from '../../sql/scoped-builder.js';
 import { overlay, standIn } from '../../typeorm/hooks.js';
-import type { Builder, QueryResult } from '../../typeorm/internals.js';
+import { type Builder, mainEntityOf, type QueryResult } from '../../typeorm/internals.js';
 import { onRunner } from '../connection-turns.js';
+import { isLifted } from '../denials.js';
 
 /** A statement as TypeORM has written it, after its listeners and transformers have run. */
 export interface Draft {
@@ -19,12 +21,16 @@ export interface Draft {
 export function executeThrough(
   call: ScopedCall,
   builder: Builder & Scoped,
-  execute: (this: Builder) => Promise<unknown>,
+  original: Builder,
   send: (draft: Draft) => Promise<QueryResult>,
 ): Promise<unknown> {
   const run = (runner: QueryRunner): Promise<unknown> => {
-    const query = (sql: string, parameters: ObjectLiteral): Promise<QueryResult> =>
-      send({ sql, parameters, runner });
+    const query = async (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
+      const [result, metadata] = [await send({ sql, parameters, runner }), mainEntityOf(builder)];
+      return metadata && !hasReturning(builder) && !isLifted(call)
+        ? withoutHiddenValues(call.scope, metadata, result)
+        : result;
+    };
     const intercepted = overlay(builder, {
       queryRunner: standIn(runner, { query }),
       // A function in a value is the application's code, and any subquery that it builds is scoped.
@@ -35,7 +41,7 @@ export function executeThrough(
         ]),
     });
     // TypeORM may read generated values back, by keys that it guesses or was given. That read is scoped too.
-    return inCall(call, () => execute.call(intercepted));
+    return inCall(call, () => original.execute.call(intercepted));
   };
   return call.write ? run(call.write.runner) : onRunner(call.scope.dataSource, builder.queryRunner, run);
 }

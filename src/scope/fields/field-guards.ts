@@ -1,0 +1,102 @@
+import type { EntityMetadata } from 'typeorm';
+import type { ColumnMetadata } from '../../policy/column-type.js';
+import type { ExtraRule } from '../../policy/declaration.js';
+import { type Field, fieldsOf, namesColumn } from '../../policy/fields/field.js';
+import { configError } from '../../support/config-error.js';
+import type { DataSourceScope } from '../data-source-scope.js';
+import { keysOf } from '../writes/rules/foreign-keys.js';
+
+/** What a field means for one table. A list's field also guards the keys that make it up, in another table. */
+export interface FieldGuard {
+  readonly field: Field;
+  /** The entity whose policy has the field. */
+  readonly entity: EntityMetadata;
+  readonly columns: readonly ColumnMetadata[];
+  /** The key to the row that has the field, where that is not the row itself. */
+  readonly via?: readonly ColumnMetadata[];
+  /** The rows are nothing but the list's links, so they are hidden whole. */
+  readonly isLink?: boolean;
+}
+
+export type ReadGuard = FieldGuard & { readonly field: { readonly read: ExtraRule } };
+
+const NONE: readonly never[] = [];
+
+export function covers({ columns }: FieldGuard, { databaseName }: ColumnMetadata): boolean {
+  return columns.some((column) => column.databaseName === databaseName);
+}
+
+/** The guards whose columns some SQL may read. `*` and the table's own name can stand for all of them. */
+export function guardsReadBy(sql: string, guards: readonly ReadGuard[], table: EntityMetadata): ReadGuard[] {
+  const readsAll = /\.\s*\*|U&"/i.test(sql) || namesColumn(sql, { databaseName: table.tableName });
+  return guards.filter(({ columns }) => columns.some((column) => readsAll || namesColumn(sql, column)));
+}
+
+/** The field rules of a data source, by the tables that they guard. */
+export class FieldGuards {
+  private readonly all = new Map<string, FieldGuard[]>();
+  private readonly hiding = new Map<string, ReadGuard[]>();
+  private readonly columns = new Map<string, ColumnMetadata[]>();
+
+  constructor(private readonly scope: DataSourceScope) {
+    const roots = scope.dataSource.entityMetadatas.filter(({ tableType }) => tableType !== 'entity-child');
+    for (const entity of roots.filter((it) => scope.declaresFields(it))) {
+      const twin = roots.find(
+        (it) => it !== entity && it.tablePath === entity.tablePath && scope.policies.find(it),
+      );
+      if (twin) {
+        throw configError(
+          entity.name,
+          `${twin.name} maps the same table with a policy of its own, and would be a way round fields and afterUpdate.\n` +
+            'Keep one of the two policies.',
+        );
+      }
+      const fields = scope.policies.find(entity)?.classPolicies.flatMap(fieldsOf) ?? [];
+      const labelOf = ({ path, read, columns }: Field): string =>
+        JSON.stringify([path, read, columns.map(({ databaseName }) => databaseName)]);
+      for (const field of new Map(fields.map((it) => [labelOf(it), it])).values())
+        this.addField(entity, field);
+    }
+  }
+
+  get hidesNothing(): boolean {
+    return this.hiding.size === 0;
+  }
+
+  on(tablePath: string): readonly FieldGuard[] {
+    return this.all.get(tablePath) ?? NONE;
+  }
+
+  /** Those that have a `read` rule. */
+  hidingIn(tablePath: string): readonly ReadGuard[] {
+    return this.hiding.get(tablePath) ?? NONE;
+  }
+
+  /** Every column of a table, whichever entity maps it. */
+  columnsOf(tablePath: string): readonly ColumnMetadata[] {
+    let columns = this.columns.get(tablePath);
+    if (columns === undefined) {
+      const all = this.scope.dataSource.entityMetadatas.flatMap((it) =>
+        it.tablePath === tablePath ? it.columns : [],
+      );
+      this.columns.set(tablePath, (columns = [...new Map(all.map((it) => [it.databaseName, it])).values()]));
+    }
+    return columns;
+  }
+
+  private addField(entity: EntityMetadata, field: Field): void {
+    this.add(entity, { field, entity, columns: field.columns });
+    for (const relation of field.lists) {
+      const { back: via, onward } = keysOf(relation);
+      const own = via.filter(({ isPrimary }) => !isPrimary);
+      const isLink = relation.isManyToMany || own.length === 0;
+      const table = relation.junctionEntityMetadata ?? relation.inverseEntityMetadata;
+      this.add(table, { field, entity, via, isLink, columns: isLink ? [...via, ...onward] : own });
+    }
+  }
+
+  private add({ tablePath }: EntityMetadata, guard: FieldGuard): void {
+    this.all.set(tablePath, [...this.on(tablePath), guard]);
+    if (guard.field.read) this.hiding.set(tablePath, [...this.hidingIn(tablePath), guard as ReadGuard]);
+  }
+}
