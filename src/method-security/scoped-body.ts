@@ -52,7 +52,9 @@ function keptIn(store: SecurityStore, value: unknown): unknown {
   }
   if (value instanceof ReadableStream) return webStreamIn(store, value);
   // Subscribing to a Subject starts no work, and whoever gets it may want to call `next`.
-  if (isObservable(value)) return 'next' in value ? value : boundTo(store, value);
+  // What is piped from a Subject is one too, but has a source, and operators that do work.
+  if (isObservable(value))
+    return 'next' in value && !Reflect.get(value, 'source') ? value : boundTo(store, value);
   return isAsyncIterator(value) ? iterableIn(store, value) : boundTo(store, value);
 }
 
