@@ -56,11 +56,8 @@ export function hookLazyRelations(dataSource: DataSource): void {
   wrapMethod(loader, 'enableLazyLoad', (self, proceed, [relation, row, runner]) => {
     if (STAYS_SCOPED in self || !isScoped(dataSource)) return proceed();
     const source = currentCall(scopeOf(dataSource))?.dataSource ?? dataSource;
-    return scopedLoader(source).enableLazyLoad(
-      relation as RelationMetadata,
-      row as ObjectLiteral,
-      runner as never,
-    );
+    scopedLoader(source).enableLazyLoad(relation as RelationMetadata, row as ObjectLiteral, runner as never);
+    return undefined;
   });
   wrapMethod(loader, 'load', (self, proceed, [relation, row]) =>
     isScopedLoader(self)

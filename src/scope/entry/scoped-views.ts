@@ -36,20 +36,21 @@ export class ScopedViews {
     private readonly repositoryFor: RepositoryMaker,
   ) {
     const managerOf = (manager: EntityManager): EntityManager => this.manager(manager);
-    this.dataSource = overlay(original, {
+    const view: DataSource = overlay(original, {
       [REPOSITORY]: name,
       // typeorm-transactional makes this a getter for the manager of the current transaction.
       get manager() {
         return managerOf(original.manager);
       },
       get relationLoader() {
-        return moveTo(overlay(original.relationLoader, {}), this as DataSource);
+        return moveTo(overlay(original.relationLoader, {}), view);
       },
       createQueryRunner: (mode?: never) => this.runner(original.createQueryRunner(mode)),
       createEntityManager: (runner?: QueryRunner) => managerOf(original.createEntityManager(runner)),
       query: (...args: unknown[]) => this.scoped(() => callMethod(original, 'query', args)),
       transaction: (...args: unknown[]) => callMethod(this.dataSource.manager, 'transaction', args),
     });
+    this.dataSource = view;
   }
 
   manager(given: EntityManager): EntityManager {

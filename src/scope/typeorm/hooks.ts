@@ -45,7 +45,7 @@ export function extension<T extends object>(members: (base: T) => object): (inst
 export function methodsNamed<Self>(
   names: readonly string[],
   method: (self: Self, name: string, args: unknown[]) => unknown,
-): object {
+): Record<string, (this: Self, ...args: unknown[]) => unknown> {
   return Object.fromEntries(
     names.map((name) => [
       name,
