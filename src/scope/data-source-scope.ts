@@ -6,6 +6,7 @@ import { declarationsFor, type OwnedOptions } from '../policy/owned.decorator.js
 import type { Policies } from '../policy/policies.js';
 import { Problems } from '../support/config-error.js';
 import { FieldGuards } from './fields/field-guards.js';
+import { tableId } from './table-names.js';
 import { WriteRules } from './writes/rules/write-rules.js';
 
 /** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
@@ -17,6 +18,7 @@ interface Derived {
   readonly policies: Map<EntityMetadata, EntityPolicy | undefined>;
   fields?: FieldGuards;
   writeRules?: WriteRules;
+  byTable?: Map<string, EntityMetadata[]>;
   tables?: ReadonlyMap<string, string>;
 }
 
@@ -43,11 +45,9 @@ export class DataSourceScope {
 
   /** The entity's own policy. With none, that of another entity on its table, or it would be a way around it. */
   policyOf(metadata: EntityMetadata): EntityPolicy | undefined {
-    const { policies, entities } = this.derived;
+    const { policies } = this.derived;
     if (!policies.has(metadata)) {
-      const others = entities.filter(
-        ({ tablePath, tableType }) => tablePath === metadata.tablePath && tableType !== 'entity-child',
-      );
+      const others = this.entitiesOnTableOf(metadata).filter(({ tableType }) => tableType !== 'entity-child');
       const policy = [metadata, ...others].reduce<EntityPolicy | undefined>(
         (found, entity) => found ?? this.policies.find(entity),
         undefined,
@@ -55,6 +55,16 @@ export class DataSourceScope {
       policies.set(metadata, policy);
     }
     return policies.get(metadata);
+  }
+
+  /** All that map the entity's table, however they spell it. */
+  entitiesOnTableOf(metadata: EntityMetadata): readonly EntityMetadata[] {
+    const { derived } = this;
+    derived.byTable ??= derived.entities.reduce(
+      (found, entity) => found.set(tableId(entity), [...(found.get(tableId(entity)) ?? []), entity]),
+      new Map<string, EntityMetadata[]>(),
+    );
+    return derived.byTable.get(tableId(metadata)) ?? [];
   }
 
   /** Also true where the policy has a mistake, which `policyOf` throws. */

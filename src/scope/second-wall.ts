@@ -13,44 +13,86 @@ export function takeVoucher(sql: string, parameters: unknown): boolean {
   return Array.isArray(parameters) && vouched.get(parameters) === sql && vouched.delete(parameters);
 }
 
-function tokenPattern(text: string, comment: string): RegExp {
-  const name = String.raw`"(?:[^"]|"")*"|\x60(?:[^\x60]|\x60\x60)*\x60|[\p{L}\p{N}_$]+`;
-  return new RegExp(String.raw`(${comment}|/\*(?!M?!)[^]*?\*/)|(?<text>${text})|(?<name>${name})|\S`, 'giu');
+/** What the wall is told of a data source. Names are in lower case. */
+export interface Database {
+  readonly type: string;
+  readonly tables: readonly string[];
+  readonly schemas: () => ReadonlySet<string>;
 }
 
-const STANDARD_TOKENS = tokenPattern(
-  String.raw`\bE'(?:[^'\\]|\\[^])*'|'[^']*'|(?<!\w)\$(?<tag>[a-z_]\w*|)\$[^]*?\$\k<tag>\$`,
-  '--.*',
-);
-const MYSQL_TOKENS = tokenPattern(String.raw`'(?:[^'\\]|\\[^])*'`, String.raw`(?:--\s|#).*`);
-const BEFORE_TABLES = /^(from|join|into|update|table)$/;
-const AFTER_TABLES = /^(select|where|on|using|set|values|by|having|returning)$/;
-const RUNS_TEXT = /\b(do|execute|prepare|query_to_xml|dblink)\b/;
+const TOKENS = /--[^\n]*|\/\*[^]*?\*\/|'[^']*'|"[^"]*"|`[^`]*`|[\w$\u0080-\uffff]+|\S/g;
+/** Escapes, open quotes, and comments that are nested, run as code or end elsewhere on some server. */
+const UNCLEAR = /\\|^['"`]$|^--[^ \t\r]|^--.*\r.|^\/\*(m?!|.*\/\*)/s;
+const RUNS_TEXT = /^(execute|prepare|dblink\w*|\w+_to_xml\w*)$/;
+const BEFORE_TABLES = /^(from|(straight_)?join|into|update|table)$/;
+const AFTER_TABLES = /^(select|where|set|values|group|order|having|returning)$/;
 
-/** `hasEscapes`: PostgreSQL's `U&"not\0065"`. */
-function unquoted(name: string, hasEscapes: boolean): string {
-  const bare = name.replace(/^["`]|["`]$/g, '');
-  const decode = (_: string, long?: string, short = ''): string =>
-    String.fromCodePoint(parseInt(long ?? short, 16) % 0x110000);
-  return hasEscapes ? bare.replace(/\\(?:\+([\da-f]{6})|([\da-f]{4}))/g, decode).toLowerCase() : bare;
+/** A quote or comment that only this database has. */
+const ownSyntax = (type: string): RegExp =>
+  type === 'postgres' ? /^\$(?!\d).*\$/ : /^(mysql|mariadb)$/.test(type) ? /^#/ : /^\[/;
+
+const bare = (token = ''): string => token.replace(/^['"`]|['"`]$/g, '');
+
+function hasWord(text: string, word: string): boolean {
+  return new RegExp(`(?<![a-z_])${word.replace(/[^\w]/g, '\\$&')}(?!\\w)`).test(text);
 }
 
-/** The names in a statement that may be those of tables, in lower case. */
-export function* namesIn(statement: string, isMySql: boolean): Iterable<string> {
-  const sql = statement.toLowerCase();
-  const tokens = [...sql.matchAll(isMySql ? MYSQL_TOKENS : STANDARD_TOKENS)].filter(
-    ([, comment]) => !comment,
+/** The names that are not certain to be a column, an alias or a value. */
+function* namesIn(tokens: readonly string[], { type, schemas }: Database): Iterable<string> {
+  const declared = new Set(
+    tokens.filter((it, at) => tokens[at + 1] !== '.' && !BEFORE_TABLES.test(it)).map(bare),
   );
-  const runsText = tokens.some((token) => !token.groups?.text && RUNS_TEXT.test(token[0]));
-  let isAmongTables = false;
-  for (const [index, { 0: token, groups: { text, name } = {} }] of tokens.entries()) {
-    const [before, after] = [tokens[index - 1]?.[0], tokens[index + 1]?.[0]];
-    if (name && before !== 'as' && after !== 'by') yield unquoted(name, before === '&');
-    // SQLite takes quoted text for a table's name, and some statements run text as SQL.
-    if (text && (isAmongTables || runsText))
-      yield* namesIn(text.replace(/^(e?'|\$\w*\$)|('|\$\w*\$)$/g, ''), isMySql);
-    isAmongTables = BEFORE_TABLES.test(token) || (isAmongTables && !AFTER_TABLES.test(token));
+  for (const schema of [...schemas(), ',', '(']) declared.delete(schema);
+  // For each open parenthesis, whether tables are being listed. There SQLite takes a string for a name.
+  const listing = [false];
+  for (const [index, token] of tokens.entries()) {
+    const [before = '', after] = [tokens[index - 1], tokens[index + 1]];
+    const isListed = listing[0] === true && (BEFORE_TABLES.test(before) || /^[,(]$/.test(before));
+    const isColumn = before === '.' && declared.has(bare(tokens[index - 2]));
+    const isKeyword = after === 'by' && /^(order|group)$/.test(token);
+    const mayNameTable = isListed || /^(in|\.)$/.test(before) || (listing[0] && /^\w/.test(before));
+    const isValue = token.startsWith("'") && !(mayNameTable && /sqlite|sqljs/.test(type));
+    if (!isColumn && !isKeyword && !isValue && before !== 'as' && after !== '.') yield bare(token);
+    if (token === '(') listing.unshift(isListed);
+    else if (token === ')') listing.shift();
+    else if (BEFORE_TABLES.test(token) || AFTER_TABLES.test(token)) listing[0] = BEFORE_TABLES.test(token);
   }
+}
+
+/** The protected tables that a statement may name. Where its reading is in doubt, every mention counts. */
+export function tablesIn(statement: string, parameters: unknown, database: Database): string[] {
+  const { type, tables } = database;
+  const values: unknown[] = Object.values(parameters ?? []).flat(Infinity);
+  // MySQL's driver pastes in the SQL of a value that has this method.
+  const pasted = values.map(
+    (value) => (value as { toSqlString?: () => string } | null)?.toSqlString?.() ?? '',
+  );
+  const sql = [statement, ...pasted].join(' ').toLowerCase();
+  // PostgreSQL's U&"not\0065" can spell any name.
+  if (/\bu&"/.test(sql)) return [...tables];
+  const all = sql.match(TOKENS) ?? [];
+  const tokens = all.filter((token) => !/^(--|\/\*)/.test(token));
+  const texts = (): string[] =>
+    values
+      .filter((it) => typeof it === 'string' || Buffer.isBuffer(it))
+      .map((it) => it.toString().toLowerCase());
+
+  const own = ownSyntax(type);
+  const isUnclear = all.some((token) => UNCLEAR.test(token) || own.test(token));
+  const words = isUnclear ? sql.split(/\W+/) : tokens;
+  if (words.some((word) => RUNS_TEXT.test(word)))
+    return tables.filter((table) => [sql, ...texts()].some((text) => hasWord(text, table)));
+  // MySQL's driver fills `??` with a name.
+  const filled = sql.includes('??') ? texts().flatMap((text) => text.split('.')) : [];
+  const mentioned = tables.filter(
+    (table) => filled.includes(table) || (sql.includes(table) && hasWord(sql, table)),
+  );
+  const isBlock = tokens.some(
+    (token, at) => token === 'do' && !/^(nothing|update)$/.test(tokens[at + 1] ?? ''),
+  );
+  if (mentioned.length === 0 || isUnclear || isBlock) return mentioned;
+  const names = new Set([...filled, ...namesIn(tokens, database)]);
+  return mentioned.filter((table) => names.has(table));
 }
 
 export function stoppedAtWall(entity: string): Error {

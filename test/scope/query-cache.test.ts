@@ -1,12 +1,24 @@
+import { Column, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { allNotes, Note, notesOf, rows, Tag } from './notes.js';
 import { alice, bob, ids, type Started, startScoped } from './start.js';
+
+/** It has no policy, and a column with the name of a protected table. */
+@Entity()
+class Visit {
+  @PrimaryColumn('int') id;
+  @Column('varchar', { default: '' }) note;
+  @ManyToOne(() => Tag) tag;
+}
 
 const anHour = 3_600_000;
 let db: Started;
 let manager;
 
 beforeAll(async () => {
-  db = await startScoped({ rows, database: { cache: { duration: anHour } } });
+  db = await startScoped({
+    rows: new Map<any, object[]>([...rows, [Visit, [{ id: 1, tag: { id: 1 } }]]]),
+    database: { cache: { duration: anHour } },
+  });
   ({ manager } = db.dataSource);
 });
 // On TypeORM 0.3, `queryResultCache.clear()` never releases its connection.
@@ -70,3 +82,32 @@ it('keeps out of a cache that is on for every statement', async () => {
     await other.close();
   }
 });
+
+it.each([true, 'notes'])(
+  'does not answer, under a scope, for a builder that was made outside it (%s)',
+  async (id) => {
+    const kept = manager.createQueryBuilder(Note, 'n').cache(id);
+    expect(ids(await kept.getMany())).toEqual(allNotes);
+    await expect(db.scoped(alice, () => kept.getMany())).rejects.toThrow(/runAsSystem/);
+  },
+);
+
+it.each([false, true])(
+  'loads a page of an entity with no policy, whatever its names (cache: %s)',
+  async (cache) => {
+    const page = () =>
+      manager
+        .createQueryBuilder(Visit, 'v')
+        .leftJoinAndSelect('v.tag', 't')
+        .where("v.note <> '\\\\'")
+        .take(5)
+        .cache(cache)
+        .getMany();
+    const found = () => manager.find(Visit, { relations: { tag: true }, take: 5, cache });
+    for (const read of [page, page, found, found])
+      expect(await db.scoped(alice, read)).toEqual([
+        { id: 1, note: '', tag: { id: 1, name: expect.any(String) } },
+      ]);
+    expect((await cached()).length > 0).toBe(cache);
+  },
+);

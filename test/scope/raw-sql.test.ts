@@ -1,14 +1,15 @@
 import { Owned } from 'nestjs-ownership';
-import { Entity, JoinTable, ManyToMany, PrimaryColumn } from 'typeorm';
+import { Column, Entity, JoinTable, ManyToMany, PrimaryColumn } from 'typeorm';
 import { dialect } from '../support/database.js';
 import { allNotes, rows } from './notes.js';
 import { alice, ids, type Started, startScoped } from './start.js';
 import { canStream, collect } from './streams.js';
 
-/** It has no policy, and its table's name starts like a protected one's. */
+/** It has no policy, its table's name starts like a protected one's, and a column has that very name. */
 @Entity()
 class Notebook {
   @PrimaryColumn('int') id;
+  @Column('varchar', { default: '' }) note;
 }
 
 @Entity()
@@ -60,6 +61,7 @@ const naming = [
   ...{
     sqljs: [
       'SELECT * FROM NOTE',
+      'SELECT by.id FROM tag JOIN note by ON tag.id = 1',
       'SELECT * FROM "note"',
       'SELECT * FROM`note`',
       'SELECT * FROM [Note]',
@@ -67,16 +69,25 @@ const naming = [
       // SQLite takes a string for a name where only a name can stand.
       "SELECT * FROM 'note'",
       "SELECT * FROM tag, 'note'",
+      "SELECT * FROM tag JOIN notebook ON 1 = 1, 'note'",
+      "SELECT * FROM (SELECT 1), ('note')",
+      "UPDATE OR IGNORE 'note' SET title = 'x'",
+      'SELECT * FROM main.note main',
+      "SELECT id, title AS [owner's title] FROM note WHERE title <> ''",
       "SELECT '\\' AS text, id FROM note WHERE title <> ''",
     ],
     postgres: [
       'SELECT * FROM NOTE',
+      'SELECT by.id FROM tag JOIN note by ON tag.id = 1',
       'SELECT * FROM"note"',
       'SELECT * FROM public.note',
       'SELECT * FROM "public" . "note"',
       'SELECT * FROM ONLY note',
       'SELECT * FROM U&"not\\0065"',
       'TABLE note',
+      'SELECT * FROM public.note public',
+      "/* old: /* all */ the owner's */ SELECT id FROM note WHERE title <> ''",
+      'SELECT id -- all\rFROM note',
       'TRUNCATE task',
       'SELECT 1; SELECT * FROM note',
       "SELECT '\\' AS text, id FROM note WHERE title <> ''",
@@ -87,6 +98,10 @@ const naming = [
     mariadb: [
       'SELECT * FROM`note`',
       'SELECT * FROM (note)',
+      'SELECT * FROM .note',
+      'SELECT * FROM /*!50000note*/',
+      'SELECT id --\nFROM note',
+      'SELECT id, "5\\" disk" AS size FROM note WHERE title <> ""',
       'SELECT * /*! FROM note */',
       'SELECT * /*M! FROM note */',
       'SELECT 1--1 AS two, id FROM note',
@@ -101,6 +116,8 @@ const others = [
   'SELECT 1 AS one',
   'SELECT id FROM tag',
   'SELECT id FROM notebook',
+  'SELECT b.note FROM notebook b',
+  'SELECT note.id AS note FROM tag AS note',
   "SELECT 'note' AS text",
   "SELECT 'SELECT * FROM note' AS text",
   "SELECT 'it''s a note' AS text",
@@ -123,6 +140,29 @@ it.each(naming)('refuses %j, which the system may run', async (sql) => {
 it.each(others)('runs %j', async (sql) => {
   const send = () => db.dataSource.query(sql);
   expect(await db.scoped(alice, send)).toEqual(await send());
+});
+
+if (dialect === 'mariadb') {
+  it.each([
+    ['SELECT id FROM ??', (table) => table],
+    ['EXECUTE IMMEDIATE ?', (table) => `SELECT id FROM ${table}`],
+    ['SELECT id FROM ?', (table) => ({ toSqlString: () => table })],
+  ])('looks for a table in the parameter of %j', async (sql, valueFor) => {
+    const send = (table) => db.dataSource.query(sql, [valueFor(table)]);
+    expect(ids(await send('note'))).toEqual(allNotes);
+    expect(ids(await db.scoped(alice, () => send('tag')))).toEqual([1, 2]);
+    await expect(db.scoped(alice, () => send('note'))).rejects.toThrow(/runAsSystem/);
+  });
+}
+
+it("takes no parameter's value for a table's name", async () => {
+  const insert = {
+    sqljs: 'INSERT INTO tag (id, name) VALUES (3, ?) ON CONFLICT DO NOTHING',
+    postgres: 'INSERT INTO tag (id, name) VALUES (3, $1) ON CONFLICT DO NOTHING',
+    mariadb: 'INSERT INTO tag (id, name) VALUES (3, ?)',
+  }[dialect];
+  const send = () => db.dataSource.query(insert, ['note']);
+  expect(await db.changesBy(() => db.scoped(alice, send))).toEqual(['tag 3: added']);
 });
 
 it('runs raw SQL that writes a table with no policy', async () => {

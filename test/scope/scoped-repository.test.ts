@@ -1,5 +1,5 @@
 import { Owned, ScopedRepository } from 'nestjs-ownership';
-import { Column, Entity, PrimaryColumn, Repository } from 'typeorm';
+import { Column, Entity, PrimaryColumn, Raw, Repository } from 'typeorm';
 import { dialect } from '../support/database.js';
 import { allNotes, Note, notesOf, Project, rows, Tag, Task } from './notes.js';
 import { alice, anyError, bob, ids, type Started, startScoped } from './start.js';
@@ -205,4 +205,32 @@ describe.each([
       expect(await tryLock(1)).toHaveLength(1);
     });
   }
+});
+
+describe("a plain repository that is used during a scoped repository's call", () => {
+  it('is scoped too, in a Raw condition', async () => {
+    // Bob's note 4 is in Alice's project 1, and so is her note 5.
+    const projectOf = (note) =>
+      db.dataSource
+        .getRepository(Note)
+        .createQueryBuilder('n')
+        .select('n.projectId')
+        .where(`n.id = ${note}`)
+        .getQuery();
+    const find = (note) =>
+      db.repository(Project).findBy({ id: Raw((id) => `${id} IN (${projectOf(note)})`) });
+    expect(ids(await db.runAs(alice, () => find(5)))).toEqual([1]);
+    expect(await db.runAs(alice, () => find(4))).toEqual([]);
+  });
+
+  it("is scoped too, in the data source's logger", async () => {
+    const { logger } = db.dataSource;
+    let count;
+    logger.logQuery = () => {
+      delete logger.logQuery;
+      count = db.dataSource.getRepository(Note).count();
+    };
+    expect(ids(await db.runAs(alice, () => db.repository(Project).find()))).toEqual([1, 3]);
+    expect(await count).toBe(3);
+  });
 });

@@ -79,3 +79,13 @@ describe.each([
     await db.refuses(() => db.scoped(alice, () => manager.query('SELECT * FROM note_view')), /runAsSystem/);
   });
 });
+
+it("starts under scope: 'always' with a view that a query builder defines", async () => {
+  const db = await startScoped({ rows: withViews, options: { scope: 'always' } });
+  try {
+    expect(db.logger.warnings.join()).toContain('NoteNumber (Note)');
+    expect(ids(await db.runAs(alice, () => db.dataSource.manager.find(NoteView)))).toEqual(notesOf[alice]);
+  } finally {
+    await db.close();
+  }
+});

@@ -8,7 +8,7 @@ import { type Builder, dataSourceIn } from '../typeorm/internals.js';
 import { firstWall } from './first-wall.js';
 import { hookLazyRelations } from './lazy-relations.js';
 import { hookManager } from './manager-hooks.js';
-import { hookRunner } from './runner-hooks.js';
+import { hookQueryCache, hookRunner } from './runner-hooks.js';
 import { makeScoped } from './scoped-builders.js';
 
 /** These change the schema, and migrations are trusted code. */
@@ -28,6 +28,14 @@ function hook(dataSource: DataSource): void {
   // SQLite's drivers have one runner, which the application may hold already.
   const { queryRunner } = dataSource.driver as { queryRunner?: QueryRunner };
   if (queryRunner) hookManager(hookRunner(queryRunner).manager);
+
+  hookQueryCache(dataSource);
+  wrapMethod(dataSource, 'setOptions', (_, proceed) => {
+    const { queryResultCache } = dataSource;
+    const result = proceed();
+    if (dataSource.queryResultCache !== queryResultCache) hookQueryCache(dataSource);
+    return result;
+  });
 
   for (const name of SCHEMA_METHODS) wrapMethod(dataSource, name, (_, proceed) => asTrusted(proceed));
 }

@@ -1,25 +1,30 @@
 import { Logger } from '@nestjs/common';
-import type { QueryRunner } from 'typeorm';
+import type { EventEmitter } from 'node:events';
+import type { DataSource, QueryRunner } from 'typeorm';
 import { asTrusted } from '../../authentication/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
-import { namesIn, stoppedAtWall, takeVoucher } from '../second-wall.js';
-import { callMethod, extension, methodsNamed } from '../typeorm/hooks.js';
-import { dataSourceIn } from '../typeorm/internals.js';
+import { stoppedAtWall, tablesIn, takeVoucher } from '../second-wall.js';
+import { schemasOf } from '../table-names.js';
+import { callMethod, extension, methodsNamed, wrapMethod } from '../typeorm/hooks.js';
+import { dataSourceIn, realRunner } from '../typeorm/internals.js';
+import { presentStore, withOwnListeners } from './driver-events.js';
 
 type Broadcaster = QueryRunner['broadcaster'];
 
-function protectedEntitiesIn(sql: string, { protectedTables, dataSource }: DataSourceScope): string[] {
+function protectedEntitiesIn(sql: string, parameters: unknown, scope: DataSourceScope): string[] {
+  const { protectedTables, dataSource } = scope;
   if (protectedTables.size === 0) return [];
-  const isMySql = ['mysql', 'mariadb'].includes(dataSource.options.type);
-  return [...namesIn(sql, isMySql)].flatMap((name) => protectedTables.get(name) ?? []);
+  const tables = [...protectedTables.keys()];
+  const database = { type: dataSource.options.type, tables, schemas: () => schemasOf(dataSource) };
+  return tablesIn(sql, parameters, database).flatMap((name) => protectedTables.get(name) ?? []);
 }
 
 /** Under `scope: 'report'`, warns once for each handler and protected entity that it reaches unscoped. */
-function report(sql: string, scope: DataSourceScope): void {
+function report(sql: string, parameters: unknown, scope: DataSourceScope): void {
   const { served, system, scoping } = ownStore(scope) ?? {};
   if (served === undefined || system || scoping !== undefined) return;
-  for (const entity of protectedEntitiesIn(sql, scope)) {
+  for (const entity of protectedEntitiesIn(sql, parameters, scope)) {
     const warning = `${served.name}: It reaches ${entity} unscoped. Add @Scoped(), or @RunAsSystem() if it needs every row.`;
     if (!scope.reported.has(warning)) new Logger('Ownership').warn(warning);
     scope.reported.add(warning);
@@ -31,28 +36,43 @@ function refusalOf(runner: QueryRunner, sql: string, parameters: unknown): Error
   if (takeVoucher(sql, parameters)) return undefined;
   const scope = scopeOf(dataSourceIn(runner));
   if (isSwitchedOn(scope)) {
-    const [entity] = protectedEntitiesIn(sql, scope);
+    const [entity] = protectedEntitiesIn(sql, parameters, scope);
     return entity === undefined ? undefined : stoppedAtWall(entity);
   }
-  if (scope.mode === 'report') report(sql, scope);
+  if (scope.mode === 'report') report(sql, parameters, scope);
   return undefined;
 }
+
+const isMySql = (holder: object): boolean => ['mysql', 'mariadb'].includes(dataSourceIn(holder).options.type);
+
+/** In TypeORM 0.3, MySQL's runner calls subscribers from the driver's callback. A statement is known by its parameters. */
+const senders = new WeakMap<object, ReturnType<typeof presentStore>>();
+const keyOf = (runner: QueryRunner, parameters: unknown): object =>
+  typeof parameters === 'object' && parameters !== null ? parameters : realRunner(runner);
 
 const withSecondWall = extension<QueryRunner>((base) =>
   methodsNamed<QueryRunner>(['query', 'stream'], (runner, name, args) => {
     const refusal = refusalOf(runner, args[0] as string, args[1]);
-    return refusal ? Promise.reject(refusal) : callMethod(base, name, args, runner);
+    if (refusal) return Promise.reject(refusal);
+    if (isMySql(runner)) senders.set(keyOf(runner, args[1]), presentStore());
+    const result = callMethod(base, name, args, runner);
+    return name === 'stream' ? (result as Promise<EventEmitter>).then(withOwnListeners) : result;
   }),
 );
 
 const withTrustedListeners = extension<Broadcaster>((base) => {
   const events = Object.getOwnPropertyNames(base).filter((name) => /^broadcast\w+Event$/.test(name));
   return methodsNamed<Broadcaster>(events, (broadcaster, name, args) => {
-    const scope = scopeOf(dataSourceIn((broadcaster as unknown as { queryRunner: QueryRunner }).queryRunner));
-    if (name.includes('Transaction') && currentCall(scope)?.isSilent) return undefined;
-    const broadcast = (): unknown => callMethod(base, name, args, broadcaster);
-    const isInside = scope.mode !== 'declared' || ownStore(scope)?.scoping === 'scoped';
-    return isInside ? asTrusted(broadcast) : broadcast();
+    const { queryRunner } = broadcaster as unknown as { queryRunner: QueryRunner };
+    const tell = (): unknown => {
+      const scope = scopeOf(dataSourceIn(queryRunner));
+      if (name.includes('Transaction') && currentCall(scope)?.isSilent) return undefined;
+      const broadcast = (): unknown => callMethod(base, name, args, broadcaster);
+      const isInside = scope.mode !== 'declared' || ownStore(scope)?.scoping === 'scoped';
+      return isInside ? asTrusted(broadcast) : broadcast();
+    };
+    const asSender = name === 'broadcastAfterQueryEvent' && senders.get(keyOf(queryRunner, args[2]));
+    return asSender ? asSender(tell) : tell();
   });
 });
 
@@ -60,4 +80,18 @@ const withTrustedListeners = extension<Broadcaster>((base) => {
 export function hookRunner(runner: QueryRunner): QueryRunner {
   withTrustedListeners(runner.broadcaster);
   return withSecondWall(runner);
+}
+
+/** The query cache answers before a statement reaches its runner. Under a scope, it leaves to the wall what that would stop. */
+export function hookQueryCache(dataSource: DataSource): void {
+  const cache = dataSource.queryResultCache;
+  if (cache === undefined) return;
+  for (const name of ['getFromCache', 'storeInCache']) {
+    wrapMethod(cache, name, (_, proceed, [options]) => {
+      const scope = scopeOf(dataSource);
+      const [sql = ''] = (options as { query?: string }).query?.split(' -- PARAMETERS: ') ?? [];
+      const isStopped = isSwitchedOn(scope) && protectedEntitiesIn(sql, [], scope).length > 0;
+      return isStopped ? Promise.resolve(undefined) : proceed();
+    });
+  }
 }

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
+import { asTrusted } from '../../authentication/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
-import { protectedSourcesIn } from '../sql/raw-sources.js';
+import { protectedSourcesIn } from '../sql/named-tables.js';
 import { columnsId } from '../writes/rules/foreign-keys.js';
 
 export type Warning = readonly [where: string, message: string];
@@ -34,7 +35,9 @@ export function ungovernedPlaces(scope: DataSourceScope): Warning[] {
 }
 
 function viewSql({ expression }: EntityMetadata, { dataSource }: DataSourceScope): string {
-  return typeof expression === 'function' ? expression(dataSource).getQuery() : (expression ?? '');
+  return typeof expression === 'function'
+    ? asTrusted(() => expression(dataSource).getQuery())
+    : (expression ?? '');
 }
 
 /** What a scope leaves open, though it lies next to protected rows. */
@@ -58,7 +61,9 @@ export function openNeighbours(scope: DataSourceScope): Warning[] {
 export function unscopedVirtualColumns(scope: DataSourceScope): Warning[] {
   return scope.dataSource.entityMetadatas.flatMap(({ name, columns }) =>
     columns.flatMap(({ query, propertyPath }): Warning[] => {
-      const entities = query ? protectedSourcesIn(query('entity'), scope) : [];
+      const entities = query
+        ? protectedSourcesIn(`(${asTrusted(() => query('entity'))}) FROM entity`, scope)
+        : [];
       const message = `This virtual column reads ${listed(entities)} unscoped, so its value counts rows that the caller cannot see.`;
       return entities.length > 0 ? [[`${name}.${propertyPath}`, message]] : [];
     }),

@@ -3,7 +3,7 @@ import { noteScopedLists } from '../../policy/scoped-lists.js';
 import { callOn, currentCall, inCall, type ScopedCall, scopeOf } from '../scoped-call.js';
 import { vouchFor } from '../second-wall.js';
 import { MARKER_START, ruleMarker } from '../sql/markers.js';
-import { protectedSourcesIn } from '../sql/raw-sources.js';
+import { protectedSourcesIn } from '../sql/named-tables.js';
 import { type Scoped, whileNesting } from '../sql/scoped-builder.js';
 import { send } from '../sql/send.js';
 import { contained } from '../sql/sql-text.js';
@@ -17,8 +17,9 @@ import {
   realRunner,
   type SelectBuilder,
 } from '../typeorm/internals.js';
-import { betweenTurns, hasOneConnection } from '../writes/connection-turns.js';
+import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
 import { actionsRequiredOf } from './permitted.js';
+import { linkRule, withLinkRules } from './link-rules.js';
 import { checkFindWhere, refusesAbsentValues } from './where-values.js';
 
 /** TypeORM 1.x loads a required relation with INNER JOIN, which would drop a row whose relation is hidden. */
@@ -43,7 +44,7 @@ function read(
   values?: unknown[],
 ): Promise<QueryResult> {
   const sendIt = (): Promise<QueryResult> => send(runner, sql, values);
-  return hasOneConnection(scope.dataSource) ? betweenTurns(realRunner(runner), sendIt) : sendIt();
+  return hasOneConnection(scope.dataSource) ? inTurn(realRunner(runner), sendIt) : sendIt();
 }
 
 export interface ScopedSelect extends SelectBuilder, Scoped {
@@ -70,7 +71,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
           if (rule)
             join.condition = condition ? `${rule} AND ( ${contained(condition, this.scope.dialect)} )` : rule;
         }
-        return super.createJoinExpression();
+        return withLinkRules(this, super.createJoinExpression());
       } finally {
         joins.forEach((join, index) => (join.condition = conditions[index]));
       }
@@ -133,21 +134,23 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       const draft = this.draft();
       await call.binding.prepare(draft);
       const forIds = overlay(runner, {
-        query(sql: string, values: unknown[]) {
+        query(sql: string, values: unknown[], isStructured: true) {
+          // The query cache sends its own statements through the same runner.
+          if (!sql.includes('distinctAlias')) return runner.query(sql, values, isStructured);
           Reflect.deleteProperty(forIds, 'query');
           return read(call, runner, sql, values);
         },
       });
       const map = this.expressionMap;
       const { cache } = map;
-      if (this.mayBeCached(draft))
-        return whileNesting(call.binding, () => super.executeEntitiesAndRawResults(runner));
-      map.cache = false;
+      if (!this.mayBeCached(draft)) map.cache = false;
+      let page;
       try {
-        return whileNesting(call.binding, () => super.executeEntitiesAndRawResults(forIds));
+        page = whileNesting(call.binding, () => super.executeEntitiesAndRawResults(forIds));
       } finally {
         map.cache = cache;
       }
+      return page;
     }
 
     /** A cached result would outlive a transfer, and one cache id would serve every caller. */
@@ -159,8 +162,9 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
 
     readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
       const { scope, expressionMap } = this;
-      if (metadata.isJunction || scope.policyOf(metadata) === undefined || currentCall(scope)?.seesAllRows)
-        return undefined;
+      if (metadata.isJunction || scope.policyOf(metadata) === undefined)
+        return linkRule(this, metadata, alias);
+      if (currentCall(scope)?.seesAllRows) return undefined;
       const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
       return ['read', ...actionsRequiredOf(expressionMap, alias)]
         .map((action) => ruleMarker(metadata, action, use))

@@ -1,9 +1,10 @@
+import type { EntityMetadata } from 'typeorm';
 import type { DataSourceScope } from '../data-source-scope.js';
 import type { ExpressionMap } from '../typeorm/internals.js';
-import { asDraft, MARKER_START } from './markers.js';
+import { asDraft } from './markers.js';
+import { protectedSourcesIn } from './named-tables.js';
+import { withoutSealed } from './seals.js';
 import { unscopable } from './sql-text.js';
-
-const SOURCES = /\b(?:FROM|JOIN|UPDATE|INTO|TABLE)\b[\s(]*(?:ONLY\s+)?([^\s(),]+)/gi;
 
 const bare = (name: string): string =>
   name
@@ -11,14 +12,8 @@ const bare = (name: string): string =>
     .replace(/["`[\]]/g, '')
     .toLowerCase();
 
-/** The protected entities that the SQL names as a source, once for each time. */
-export function protectedSourcesIn(sql: string, { protectedTables }: DataSourceScope): string[] {
-  return [...sql.matchAll(SOURCES)].flatMap(([, table = '']) => protectedTables.get(bare(table)) ?? []);
-}
-
 function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
-  if (asDraft(sql).includes(MARKER_START)) return;
-  const [entity] = protectedSourcesIn(sql, scope);
+  const [entity] = protectedSourcesIn(withoutSealed(asDraft(sql)), scope, true);
   if (entity) {
     throw unscopable(
       `it reaches ${entity} through raw SQL. Name the entity, or use subQuery(); or lift the scope with runAsSystem.`,
@@ -26,14 +21,29 @@ function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
   }
 }
 
+/** The rules for writes know a table by one spelling, so an entity with another would go round them. */
+function refuseOtherSpelling(metadata: EntityMetadata, scope: DataSourceScope): void {
+  const { writeRules } = scope;
+  const guarded = scope
+    .entitiesOnTableOf(metadata)
+    .find((other) => other.tablePath !== metadata.tablePath && writeRules.of(other).isGuarded);
+  if (guarded && !writeRules.of(metadata).isGuarded)
+    throw unscopable(
+      `${metadata.name} spells the table '${guarded.tablePath}' in another way. Spell them alike.`,
+    );
+}
+
 /** Refuses a FROM, JOIN or common table expression whose text would read a protected table as it is. */
 export function checkRawSources(
-  { aliases, commonTableExpressions }: ExpressionMap,
+  { aliases, commonTableExpressions, mainAlias, queryType }: ExpressionMap,
   scope: DataSourceScope,
 ): void {
+  if (queryType !== 'select' && mainAlias?.hasMetadata) refuseOtherSpelling(mainAlias.metadata, scope);
   for (const { subQuery, tablePath, hasMetadata } of aliases) {
     if (subQuery) refuseProtectedSources(subQuery, scope);
-    else if (tablePath && !hasMetadata) refuseProtectedSources(`FROM ${tablePath}`, scope);
+    // A name is put in quotes, unless the builder's escaping is switched off.
+    else if (tablePath && !hasMetadata)
+      refuseProtectedSources(`FROM ${tablePath}, ${scope.dataSource.driver.escape(bare(tablePath))}`, scope);
   }
   for (const { alias, queryBuilder } of commonTableExpressions) {
     if (typeof queryBuilder === 'string') refuseProtectedSources(queryBuilder, scope);

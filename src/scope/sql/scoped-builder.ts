@@ -7,6 +7,7 @@ import { type Builder, type BuilderClass, dataSourceIn, mainEntityOf } from '../
 import type { Binding } from './binding.js';
 import { asDraft, MARKER_START, valueMarker } from './markers.js';
 import { checkRawSources } from './raw-sources.js';
+import { sealed } from './seals.js';
 import { checkStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
 
 export interface Scoped {
@@ -61,7 +62,7 @@ export function scopedBuilder(
     }
 
     override getQuery(): string {
-      if (nesting === 'draft' || this.expressionMap.subQuery) return this.draft();
+      if (nesting === 'draft' || this.expressionMap.subQuery) return this.handedOut();
       return nesting ? nesting.resolve(this.draft()) : this.asText()[0];
     }
 
@@ -158,10 +159,20 @@ export function scopedBuilder(
       return makeScoped(super.relation(...args));
     }
 
+    /** The draft, for another builder to take. That one refuses a protected table's name in SQL with no seal. */
+    private handedOut(): string {
+      const draft = this.draft();
+      if (!InstanceChecker.isSelectQueryBuilder(this)) return draft;
+      const text = draft.toLowerCase();
+      return [...this.scope.protectedTables.keys()].some((table) => text.includes(table))
+        ? sealed(draft)
+        : draft;
+    }
+
     /** For the current caller, to be pasted into another query. */
     private asText(): [string, ObjectLiteral] {
       const { binding } = newCall(dataSourceIn(this));
-      const draft = this.draft();
+      const draft = this.handedOut();
       // Where every builder is scoped, the one that takes the text can wait for an asynchronous rule.
       if (isSwitchedOn(this.scope) && isPromise(binding.prepare(draft)))
         return [draft, super.getParameters()];

@@ -42,17 +42,22 @@ function queueFor(runner: QueryRunner): Queue {
  * Gives `work` a shared connection to itself: SQLite's only one, or that of a caller's transaction. One call's
  * rollback would otherwise undo another's write.
  */
-function inTurn<T>(runner: QueryRunner, work: () => Promise<T>): Promise<T> {
-  return queueFor(runner).run(async () => {
+export function inTurn<T>(runner: QueryRunner, work: () => Promise<T>): Promise<T> {
+  const queue = queueFor(runner);
+  const inner = new Queue();
+  const result = queue.run(async () => {
     let outer = turns.getStore();
     while (outer?.isOver) outer = outer.outer;
-    const turn: Turn = { runner, inner: new Queue(), outer, isOver: false };
+    const turn: Turn = { runner, inner, outer, isOver: false };
     try {
       return await turns.run(turn, work);
     } finally {
       turn.isOver = true;
     }
   });
+  // A subscriber may have started a call that nobody awaits, and the next turn must not overlap it.
+  void queue.run(() => inner.run(() => Promise.resolve()));
+  return result;
 }
 
 /** Runs `work` on the given runner or on a new one, in its turn if others may be using that connection. */
@@ -67,9 +72,4 @@ export async function onRunner<T>(
   } finally {
     if (!given) await runner.release();
   }
-}
-
-/** Like `inTurn`, for one statement that calls no code of the application's. */
-export function betweenTurns<T>(runner: QueryRunner, statement: () => Promise<T>): Promise<T> {
-  return queueFor(runner).run(statement);
 }

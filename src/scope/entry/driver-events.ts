@@ -1,0 +1,38 @@
+// A driver's events come from its socket, and so in the context of whoever opened that pooled connection.
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
+import { type SecurityStore, securityStorage } from '../../authentication/security-store.js';
+
+type Listener = ((...args: unknown[]) => unknown) & { listener?: Listener };
+
+const storage: AsyncLocalStorage<SecurityStore | undefined> = securityStorage;
+
+/** Gives a function that runs its work in the store of this moment, or in none if there is none. */
+export function presentStore(): <T>(work: () => T) => T {
+  const store = storage.getStore();
+  return (work) => storage.run(store, work);
+}
+
+/** Makes each listener of a stream run as whoever adds it. */
+export function withOwnListeners(stream: EventEmitter): EventEmitter {
+  for (const name of ['on', 'addListener', 'prependListener'] as const) {
+    const add = stream[name].bind(stream);
+    stream[name] = (event, listener: Listener) => {
+      const inStore = presentStore();
+      const bound = (...args: unknown[]): unknown => inStore(() => listener.apply(stream, args));
+      // Node finds the wrapper of a listener that is to be removed by this property.
+      return add(event, Object.assign(bound, { listener }));
+    };
+  }
+  for (const name of ['off', 'removeListener'] as const) {
+    const remove = stream[name].bind(stream);
+    stream[name] = (event, listener: Listener) => {
+      // `once` has a wrapper of its own, inside the one above.
+      const wrapper = (stream.rawListeners(event) as Listener[]).find(
+        (it) => it.listener?.listener === listener,
+      );
+      return remove(event, wrapper ?? listener);
+    };
+  }
+  return stream;
+}

@@ -1,0 +1,57 @@
+// A row of a join table that a policy reads is visible only where the caller may read each protected end that lists it.
+import type { EntityMetadata } from 'typeorm';
+import type { ColumnMetadata } from '../../policy/column-type.js';
+import { tableName } from '../../policy/dialect.js';
+import { currentCall } from '../scoped-call.js';
+import { ruleMarker } from '../sql/markers.js';
+import type { Scoped } from '../sql/scoped-builder.js';
+import { unscopable } from '../sql/sql-text.js';
+import type { Builder } from '../typeorm/internals.js';
+import { columnsId, keysOf } from '../writes/rules/foreign-keys.js';
+
+/** The condition for the links under `alias`, if they need one. `settled` is the key to an end that is scoped already. */
+export function linkRule(
+  builder: Builder & Scoped,
+  metadata: EntityMetadata,
+  alias: string,
+  settled: readonly ColumnMetadata[] = [],
+): string | undefined {
+  const { scope, expressionMap } = builder;
+  if (!scope.protectedTables.has(metadata.tableName.toLowerCase())) return undefined;
+  const junction = scope.entitiesOnTableOf(metadata).find(({ isJunction }) => isJunction);
+  if (junction === undefined || currentCall(scope)?.seesAllRows) return undefined;
+  const qualifier = builder.escape('scope_end');
+  const column = (of: string, { databaseName }: ColumnMetadata): string =>
+    `${of}.${builder.escape(databaseName)}`;
+  const conditions = scope.writeRules
+    .of(junction)
+    .references.filter(({ end, isListed, target }) => end && isListed && scope.protects(target))
+    .filter(({ columns }) => columnsId(columns) !== columnsId(settled))
+    .map(({ columns, target, targetColumns }) => {
+      const keys = columns.map(
+        (own, index) =>
+          `${column(qualifier, targetColumns[index] as ColumnMetadata)} = ${column(builder.escape(alias), own)}`,
+      );
+      const rule = ruleMarker(target, 'read', { qualifier, withDeleted: expressionMap.withDeleted });
+      return `EXISTS (SELECT 1 FROM ${tableName(target)} ${qualifier} WHERE ${[...keys, rule].join(' AND ')})`;
+    });
+  return conditions.join(' AND ') || undefined;
+}
+
+/** Scopes the join tables of many-to-many joins. TypeORM takes no condition for them, so it is put into its SQL. */
+export function withLinkRules(builder: Builder & Scoped, joins: string): string {
+  const { joinAttributes, aliases } = builder.expressionMap;
+  return joinAttributes.reduce((sql, join) => {
+    const { relation, parentAlias } = join;
+    if (!relation?.junctionEntityMetadata) return sql;
+    const alias = join.junctionAlias;
+    const isParentScoped = !aliases.some(({ name, subQuery }) => name === parentAlias && subQuery);
+    const settled = isParentScoped ? keysOf(relation).back : [];
+    const rule = linkRule(builder, relation.junctionEntityMetadata, alias, settled);
+    if (rule === undefined) return sql;
+    const on = ` ${builder.escape(alias)} ON `;
+    const parts = sql.split(`${on}${alias}.`);
+    if (parts.length === 1) throw unscopable(`the join table of ${relation.propertyPath} is not in its SQL.`);
+    return parts.join(`${on}${rule} AND ${alias}.`);
+  }, joins);
+}
