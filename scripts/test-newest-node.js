@@ -1,5 +1,5 @@
 // Runs `npm test` on the newest long-term Node. That is installed outside the checkout, where it cannot
-// take the place of the machine's own in other scripts. Arguments go to Jest.
+// take the place of the machine's own in other scripts. Arguments go to Vitest.
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';

@@ -1,5 +1,5 @@
 // Runs the project's own tests in a copy that has Nest 11 and TypeORM 0.3, which is what shows that
-// our reaches into their internals hold there. Arguments go to Jest, in place of the two whole suites.
+// our reaches into their internals hold there. Arguments go to Vitest, in place of the whole suites.
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
@@ -25,10 +25,11 @@ try {
   run('npm', ['ls', '--depth=0', '@nestjs/core', 'typeorm'], { cwd });
   const args = process.argv.slice(2);
   if (args.length > 0) {
-    run('npm', ['run', 'jest', '--', ...args], { cwd });
+    run('npx', ['vitest', 'run', ...args], { cwd });
   } else {
     // test/package is about this checkout, which the copy differs from on purpose.
-    run('npm', ['test', '--', '--testPathPatterns', '/test/(?!package/)'], { cwd });
+    run('npm', ['test', '--', '--exclude', 'test/package/**'], { cwd });
+    run('npm', ['run', 'test:cli'], { cwd });
     run('npm', ['run', 'test:servers'], { cwd });
   }
 } finally {

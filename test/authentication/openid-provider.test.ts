@@ -1,12 +1,11 @@
 import { createServer } from 'node:http';
-import { jest } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
 import { CurrentUser, PreAuthorize } from 'nestjs-ownership';
 import { startApplication } from '../support/application.js';
 import { keyPair } from './tokens.support.js';
 
 // oidc-provider warns that this set-up is not one for production.
-jest.spyOn(console, 'warn').mockImplementation(() => {});
+vi.spyOn(console, 'warn').mockImplementation(() => {});
 const { default: Provider } = await import('oidc-provider');
 
 const API = 'https://api.example.com';

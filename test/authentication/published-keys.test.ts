@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { Authenticator } from '../../src/authentication/authenticator.js';
 import { bearer, failureOf, keyPair, recordLog, sign, startKeyServer } from './tokens.support.js';
 
@@ -18,13 +17,13 @@ const status = async (token) => {
 
 beforeEach(async () => {
   clock = 0;
-  jest.spyOn(performance, 'now').mockImplementation(() => clock);
+  vi.spyOn(performance, 'now').mockImplementation(() => clock);
   server = await startKeyServer([first.jwk, curve.jwk]);
   authenticator = new Authenticator({ jwt: { jwksUri: server.uri } });
 });
 
 afterEach(async () => {
-  jest.restoreAllMocks();
+  vi.restoreAllMocks();
   await server.stop();
 });
 

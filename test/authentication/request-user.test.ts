@@ -1,9 +1,7 @@
 import { Controller, Get, Module } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { CurrentUser, IgnoreOwnership } from 'nestjs-ownership';
 import { startApplication } from '../support/application.js';
-import { loadFastifyAdapter } from '../support/fastify.js';
-
-const FastifyAdapter = await loadFastifyAdapter();
 
 @Controller()
 class ProfileController {

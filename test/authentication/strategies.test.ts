@@ -1,11 +1,9 @@
 import { Controller, ForbiddenException, Get, Injectable, Req } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { CurrentUser, PreAuthorize, Public, SecurityContext } from 'nestjs-ownership';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { as, secret, startApplication, startupError } from '../support/application.js';
-import { loadFastifyAdapter } from '../support/fastify.js';
-
-const FastifyAdapter = await loadFastifyAdapter();
 
 @Injectable()
 class Accounts {

@@ -1,10 +1,9 @@
 import { All, Controller, Get } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { CurrentUser, IgnoreOwnership, Public } from 'nestjs-ownership';
 import { ExtractJwt } from 'passport-jwt';
 import { secret, startApplication, token } from '../support/application.js';
-import { loadFastifyAdapter } from '../support/fastify.js';
 
-const FastifyAdapter = await loadFastifyAdapter();
 const [alice, bob] = [token({ sub: 'alice' }), token({ sub: 'bob' })];
 
 @Controller()

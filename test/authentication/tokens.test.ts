@@ -1,5 +1,4 @@
 import { createSecretKey } from 'node:crypto';
-import { jest } from '@jest/globals';
 import { ForbiddenException } from '@nestjs/common';
 import jwt from 'jsonwebtoken';
 import { Authenticator } from '../../src/authentication/authenticator.js';
@@ -11,7 +10,7 @@ const authenticator = (options = {}) => new Authenticator({ jwt: { secret, ...op
 const callerOf = (claims, options = {}): any => authenticator(options).authenticate(bearer(sign(claims)));
 const alice = { sub: 'alice' };
 
-afterEach(() => void jest.restoreAllMocks());
+afterEach(() => void vi.restoreAllMocks());
 
 describe('a bearer token', () => {
   it('gives the caller at once, and sets request.user', () => {
@@ -84,7 +83,7 @@ describe('a bearer token', () => {
     const [strict, tolerant] = [authenticator(), authenticator({ clockTolerance: 30 })];
     const request = bearer(sign(alice, { expiresIn: 60 }));
     expect(strict.authenticate(request)).toMatchObject({ id: 'alice' });
-    jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 61_000);
+    vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 61_000);
     expect((await failureOf(() => strict.authenticate(request))).challenge).toContain('has expired');
     expect(tolerant.authenticate(request)).toMatchObject({ id: 'alice' });
   });
@@ -215,7 +214,7 @@ describe('the log of refusals', () => {
     const expire = (sub) => failureOf(() => verifier.authenticate(bearer(sign({ sub }, { expiresIn: -1 }))));
     for (const sub of 'abcdef') await expire(sub);
     expect(log).toEqual([expect.stringMatching(/^debug: .*expired/)]);
-    jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
+    vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
     await expire('a');
     expect(log).toHaveLength(2);
   });
@@ -244,7 +243,7 @@ describe('identify', () => {
   });
 
   it('is not called for a token with no subject', async () => {
-    const identify = jest.fn(() => ({ id: 1 }));
+    const identify = vi.fn(() => ({ id: 1 }));
     expect((await failureOf(() => identified(identify, {}))).getStatus()).toBe(401);
     expect(identify).not.toHaveBeenCalled();
   });
@@ -290,7 +289,7 @@ describe('request.user', () => {
   });
 
   it('goes to identify in any shape, unless its id is empty', async () => {
-    const identify = jest.fn((user: any) => ({ id: user.email }));
+    const identify = vi.fn((user: any) => ({ id: user.email }));
     expect(fromUser({ email: 'a' }, { identify }).id).toBe('a');
     expect(
       (await failureOf(() => fromUser({ userId: undefined, email: 'a' }, { identify }))).getStatus(),

@@ -1,13 +1,11 @@
 import { Controller, Inject } from '@nestjs/common';
 import { getRepositoryToken } from '@nestjs/typeorm';
+import { Crud } from '@dataui/crud';
+import { TypeOrmCrudService } from '@dataui/crud-typeorm';
 import { getScopedRepositoryToken, IgnoreOwnership, Scoped } from 'nestjs-ownership';
 import { Note, rows } from '../scope/notes.js';
 import { alice, bob, type Started, startScoped } from '../scope/start.js';
 import { as } from '../support/application.js';
-import { loadCommonJs } from './load.js';
-
-const { Crud } = await loadCommonJs('@dataui/crud');
-const { TypeOrmCrudService } = await loadCommonJs('@dataui/crud-typeorm');
 
 const options = () => ({
   model: { type: Note },

@@ -1,15 +1,12 @@
 import { Body, ConflictException, Controller, Get, Inject, Post } from '@nestjs/common';
+import { ClsModule } from 'nestjs-cls';
+import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-cls/transactional';
+import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { IgnoreOwnership, Scoped } from 'nestjs-ownership';
 import { DataSource } from 'typeorm';
 import { allNotes, Note, notesOf, rows } from '../scope/notes.js';
 import { alice, bob, ids, type Started, startScoped } from '../scope/start.js';
 import { as } from '../support/application.js';
-import { loadCommonJs } from './load.js';
-
-const { ClsModule } = await loadCommonJs('nestjs-cls');
-const { ClsPluginTransactional, Transactional, TransactionHost } =
-  await loadCommonJs('@nestjs-cls/transactional');
-const { TransactionalAdapterTypeOrm } = await loadCommonJs('@nestjs-cls/transactional-adapter-typeorm');
 
 let db: Started;
 

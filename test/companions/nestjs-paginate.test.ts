@@ -1,12 +1,10 @@
 import { Controller, Get } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
+import { Paginate, paginate } from 'nestjs-paginate';
 import { IgnoreOwnership, InjectScopedRepository, Scoped } from 'nestjs-ownership';
 import { Note, Project, rows } from '../scope/notes.js';
 import { alice, bob, ids, type Started, startScoped } from '../scope/start.js';
 import { as } from '../support/application.js';
-import { loadCommonJs } from './load.js';
-
-const { Paginate, paginate } = await loadCommonJs('nestjs-paginate');
 
 const bare = { sortableColumns: ['id'] };
 const withProject = {

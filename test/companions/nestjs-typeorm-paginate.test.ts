@@ -1,8 +1,6 @@
+import { paginate, paginateRaw, paginateRawAndEntities } from 'nestjs-typeorm-paginate';
 import { Note, rows } from '../scope/notes.js';
 import { alice, bob, type Started, startScoped } from '../scope/start.js';
-import { loadCommonJs } from './load.js';
-
-const { paginate, paginateRaw, paginateRawAndEntities } = await loadCommonJs('nestjs-typeorm-paginate');
 
 let db: Started;
 

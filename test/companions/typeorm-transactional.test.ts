@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import * as transactional from 'typeorm-transactional';
 import { Scoped } from 'nestjs-ownership';
 import { In } from 'typeorm';
 import { allNotes, Note, notesOf, Project, rows, Task } from '../scope/notes.js';
 import { alice, bob, ids, type Started, startScoped } from '../scope/start.js';
 import { dialect } from '../support/database.js';
-import { loadCommonJs } from './load.js';
 
-const transactional = await loadCommonJs('typeorm-transactional');
 const { addTransactionalDataSource, Propagation, runInTransaction, Transactional } = transactional;
 transactional.initializeTransactionalContext({ storageDriver: transactional.StorageDriver.AUTO });
 

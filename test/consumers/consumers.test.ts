@@ -3,21 +3,20 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { jest } from '@jest/globals';
 import { consumerFiles } from './consumer-files.js';
 
-jest.setTimeout(15 * 60_000);
+vi.setConfig({ testTimeout: 15 * 60_000, hookTimeout: 15 * 60_000 });
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const readJson = (...parts) => JSON.parse(fs.readFileSync(path.join(...parts), 'utf8'));
 const manifest = readJson(root, 'package.json');
 const { consumers } = readJson(root, 'test/consumers/matrix.json');
 
-// A consumer must find nothing of this checkout, neither its tools on PATH nor its Jest's settings.
+// A consumer must find nothing of this checkout, neither its tools on PATH nor its test runner's settings.
 const env = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(
-      ([name]) => !/^(JEST_|NODE_(ENV|PATH|OPTIONS)$|npm_config_local_prefix$)/.test(name),
+      ([name]) => !/^(VITEST|NODE_(ENV|PATH|OPTIONS)$|npm_config_local_prefix$)/.test(name),
     ),
   ),
   PATH: process.env.PATH.split(path.delimiter)

@@ -1,7 +1,7 @@
 import { Controller, Get, Param } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { PostAuthorize, PreAuthorize, Secured } from 'nestjs-ownership';
 import { as, secret, startApplication, token } from '../support/application.js';
-import { loadFastifyAdapter } from '../support/fastify.js';
 
 @Controller()
 class NotesController {
@@ -22,7 +22,7 @@ class NotesController {
 describe.each(['Express', 'Fastify'])('a 403 on %s', (platform) => {
   let started;
   beforeAll(async () => {
-    const adapter = platform === 'Fastify' ? new (await loadFastifyAdapter())() : undefined;
+    const adapter = platform === 'Fastify' ? new FastifyAdapter() : undefined;
     started = await startApplication({ controllers: [NotesController], adapter });
   });
   afterAll(() => started.close());

@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { auditRoutes } from 'nestjs-ownership';
 import { DataSource } from 'typeorm';
 import { User } from '../../sample-app/src/users/user.entity.js';
@@ -11,7 +10,7 @@ beforeAll(async () => {
   ({ app, http } = await startSample(database));
 });
 
-afterEach(() => jest.restoreAllMocks());
+afterEach(() => vi.restoreAllMocks());
 
 afterAll(async () => {
   await app?.close();
@@ -24,7 +23,7 @@ const password = 'demo-password';
 const login = async (username, headers = {}) =>
   (await http.post('/auth/login').set(headers).send({ username, password }).expect(200)).body;
 const refresh = (token) => http.post('/auth/refresh').set(bearer(token));
-const moveClock = (by) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + by);
+const moveClock = (by) => vi.spyOn(Date, 'now').mockReturnValue(Date.now() + by);
 
 it('opens only the refresh route to a refresh token', async () => {
   const { refreshToken } = await login('carol');

@@ -1,5 +1,4 @@
 import { setImmediate } from 'node:timers/promises';
-import { runInThisContext } from 'node:vm';
 import { Owned } from 'nestjs-ownership';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { alice, bob, ids, type Started, startScoped } from './start.js';
@@ -56,16 +55,14 @@ afterAll(() => db.close());
 
 /** The rejections that nobody handles during `work`. Each of them would end an application's process. */
 async function unhandledDuring(work) {
-  // Jest gives a test file a copy of `process`, which gets no events.
-  const realProcess = runInThisContext('process');
   const unhandled = [];
   const record = (reason) => unhandled.push(reason);
-  realProcess.on('unhandledRejection', record);
+  process.on('unhandledRejection', record);
   try {
     await work();
     await setImmediate();
   } finally {
-    realProcess.off('unhandledRejection', record);
+    process.off('unhandledRejection', record);
   }
   return unhandled;
 }

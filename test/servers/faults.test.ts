@@ -1,4 +1,3 @@
-import { runInThisContext } from 'node:vm';
 import { serve } from '../transports/support/application.js';
 import { bearer, granted, refused } from '../transports/support/assertions.js';
 import { plainWs, socketIo } from '../transports/support/gateways.js';
@@ -9,8 +8,6 @@ import { defineHandlers } from '../transports/support/notes.js';
 import { nats, redis } from './brokers.js';
 import { createPostgresDatabase, startProxy } from './postgres.js';
 
-// Jest gives a test a copy of `process`, which hears none of the real one's events.
-const realProcess = runInThisContext('process');
 const alice = bearer('alice');
 const bob = bearer('bob');
 
@@ -49,7 +46,7 @@ describe.each([
   let onDecision;
 
   beforeAll(async () => {
-    realProcess.on('unhandledRejection', record);
+    process.on('unhandledRejection', record);
     proxy = await startProxy(database.url);
     api = await serve(transport, defineHandlers(transport), {
       database: { type: 'postgres', url: proxy.url, dropSchema: true },
@@ -67,7 +64,7 @@ describe.each([
   afterAll(async () => {
     await api?.close();
     await proxy?.close();
-    realProcess.off('unhandledRejection', record);
+    process.off('unhandledRejection', record);
   });
 
   const expectService = async () => {

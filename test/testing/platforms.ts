@@ -1,6 +1,4 @@
-import { loadFastifyAdapter } from '../support/fastify.js';
-
-const FastifyAdapter = await loadFastifyAdapter();
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 
 export const platforms: [name: string, createAdapter: () => any][] = [
   ['Express', () => undefined],

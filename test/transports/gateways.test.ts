@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { Inject, Scope } from '@nestjs/common';
 import { ConnectedSocket, SubscribeMessage } from '@nestjs/websockets';
 import { serveForOneTest } from './support/application.js';
@@ -11,7 +10,7 @@ import { defineHandlers, Feed } from './support/notes.js';
 describe('a socket.io client', () => {
   const serve = serveForOneTest();
   const handlers = defineHandlers(socketIo);
-  afterEach(() => jest.restoreAllMocks());
+  afterEach(() => vi.restoreAllMocks());
 
   it('may send its token with no scheme, under auth.authorization, or in a header', async () => {
     const api = await serve(socketIo, handlers);

@@ -1,5 +1,4 @@
 import { Readable } from 'node:stream';
-import { jest } from '@jest/globals';
 import { Inject } from '@nestjs/common';
 import {
   Args,
@@ -91,7 +90,7 @@ const serve = serveForOneTest();
 const alice = bearer('alice');
 const bob = bearer('bob');
 const ask = ({ url }, authorization, query) => post(url, authorization, { query });
-afterEach(() => jest.restoreAllMocks());
+afterEach(() => vi.restoreAllMocks());
 
 async function askOverSocket({ url }, query, connectionParams, webSocket = undefined) {
   const client = socketClient(url, connectionParams, webSocket);
@@ -112,7 +111,7 @@ describe.each([
       ownerId: id % 2 ? 'bob' : 'alice',
       text: `text ${id}`,
     }));
-    const identify = jest.fn(async ({ sub }) => ({ id: sub }));
+    const identify = vi.fn(async ({ sub }) => ({ id: sub }));
     const api = await serve(queries, BookmarksResolver, { rows, graphql, options: { identify } });
     const query = `{ who bookmarks(ids: [${rows.map(({ id }) => id)}, 99]) { text } }`;
 

@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
 import { MessagePattern } from '@nestjs/microservices';
 import { CurrentUser, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
@@ -16,7 +15,7 @@ for (const startUp of Object.keys(startUps)) {
 describe('message handlers', () => {
   const serve = serveForOneTest();
   const hybrid = microservice(tcp, 'hybrid, started after app.init()');
-  afterEach(() => jest.restoreAllMocks());
+  afterEach(() => vi.restoreAllMocks());
 
   it('take the token and the id from the payload', async () => {
     @Controller()
@@ -87,7 +86,7 @@ describe('message handlers', () => {
         );
       }
     }
-    const identify = jest.fn(async ({ sub }) => ({ id: sub }));
+    const identify = vi.fn(async ({ sub }) => ({ id: sub }));
     const api = await serve(hybrid, Bursts, { options: { identify } });
     const replies = await (await api.connect(bearer('bob'))).open('burst');
     for (const expected of [granted(1), granted(2), granted(3), refused(500)]) {

@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { Controller, Get, Inject, Sse, UseInterceptors } from '@nestjs/common';
 import { IgnoreOwnership, PostAuthorize, SecurityContext } from 'nestjs-ownership';
 import { concatMap, fromEvent, map, Observable, of, share, switchMap, take } from 'rxjs';
@@ -82,7 +81,7 @@ describe("an Observable whose events come from another caller's request", () => 
 
   it('gives two subscribers of one shared source their own rows', async () => {
     const api = await serve(expressEvents, NotesController);
-    const subscribe = jest.spyOn(api.app.get(NotesController).changes, 'subscribe');
+    const subscribe = vi.spyOn(api.app.get(NotesController).changes, 'subscribe');
     const streams = [await watch(api, 'alice'), await watch(api, 'bob')];
     await until(() => subscribe.mock.calls.length === 2);
     await api.call(bearer('carol'), 'change');

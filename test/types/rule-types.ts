@@ -12,7 +12,6 @@ import {
   PreFilter,
   RolesAllowed,
   type RuleContext,
-  type ScopedRepository,
   VerifyOwnership,
 } from 'nestjs-ownership';
 import type { Observable } from 'rxjs';
@@ -169,8 +168,3 @@ OwnershipModule.forRoot({
     },
   ],
 });
-
-export function unscoped(repository: ScopedRepository<Doc>) {
-  // @ts-expect-error raw SQL cannot be scoped
-  return repository.query('SELECT 1');
-}

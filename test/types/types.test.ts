@@ -3,7 +3,7 @@ import ts from 'typescript';
 
 const promises = {
   'rule-types.ts': 'infers rule contexts from the decorated member, and rejects each wrong use',
-  'repository-types.ts': 'gives a scoped repository the types of a Repository, without what cannot be scoped',
+  'repository-types.ts': 'gives a scoped repository the types of a Repository',
 };
 const pathOf = (file) => resolve('test/types', file);
 

@@ -1,5 +1,4 @@
 // The one set of assertions that every transport must pass.
-import { jest } from '@jest/globals';
 import { Scope } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import jwt from 'jsonwebtoken';
@@ -19,7 +18,7 @@ export const refused = (status) => ({ status, raw: expect.anything() });
 /** Moves the clock past the end of every token that has been signed so far. */
 export function expireTokens() {
   const now = Date.now.bind(Date);
-  jest.spyOn(Date, 'now').mockImplementation(() => now() + 2 * 3_600_000);
+  vi.spyOn(Date, 'now').mockImplementation(() => now() + 2 * 3_600_000);
 }
 
 const user = { id: 'alice', sub: 'alice', roles: ['ADMIN'] };
@@ -41,7 +40,7 @@ export function describeTransport(transport) {
     const start = (setup = {}, type = () => handlers) => {
       beforeAll(async () => void (api = await serve(transport, type(), setup)));
       afterEach(async () => {
-        jest.restoreAllMocks();
+        vi.restoreAllMocks();
         api.feed.ran.length = 0;
         api.feed.removeAllListeners();
         await api.closeClients();

@@ -3,12 +3,11 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { Controller, Get, Query, Sse } from '@nestjs/common';
 import { map, of } from 'rxjs';
-import { loadFastifyAdapter } from '../../support/fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Inbox, listenOverHttp } from './application.js';
 import { newsOf } from './notes.js';
 
 async function fastifyAdapter() {
-  const FastifyAdapter = await loadFastifyAdapter();
   return new FastifyAdapter({ forceCloseConnections: true });
 }
 

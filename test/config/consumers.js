@@ -1,3 +1,0 @@
-import { onlyFolder } from '../../jest.config.js';
-
-export default onlyFolder('consumers');
