@@ -1,3 +1,2 @@
 // The package as it is published. It and the benchmark find the same Nest and TypeORM, in the root's node_modules.
 export * from '../../dist/esm/index.js';
-export * from '../../dist/esm/testing/index.js';

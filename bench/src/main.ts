@@ -1,45 +1,24 @@
-import { parseArgs } from 'node:util';
-import { stopWorkers } from './harness/worker.js';
+import fs from 'node:fs';
 import { Database } from './harness/database.js';
-import type { Result, Row } from './harness/row.js';
+import { only, profile, quick, rowNames, stopWithUsage } from './harness/options.js';
+import type { Comparison, Row } from './harness/row.js';
+import { stopWorkers } from './harness/worker.js';
 import { describeMachine } from './report/machine.js';
-import { format, resultTables, summaryTable } from './report/markdown.js';
-import { renderManual, writeManual } from './report/manual.js';
+import { renderManual } from './report/manual.js';
+import { format, MANUAL, plans, ratioTable } from './report/markdown.js';
 import { call } from './rows/call.js';
 import { filter } from './rows/filter.js';
-import { growth } from './rows/growth.js';
-import { heap } from './rows/heap.js';
-import { page } from './rows/page.js';
-import { route } from './rows/route.js';
+import { outside, reads } from './rows/reads.js';
+import { heap, route } from './rows/route.js';
 import { startup } from './rows/startup.js';
+import { scaling, writes } from './rows/writes.js';
 
-const ROWS: Record<string, Row> = { call, route, page, growth, startup, filter, heap };
+const ROWS: Record<string, Row> = { route, call, reads, writes, scaling, outside, startup, filter, heap };
 
-const USAGE = `Usage: npm run bench -- [--quick] [row…]
+const unknown = rowNames.find((name) => !Object.hasOwn(ROWS, name));
+if (unknown !== undefined) stopWithUsage(`There is no row '${unknown}'. The rows: ${Object.keys(ROWS).join(', ')}.`);
 
-  row      any of: ${Object.keys(ROWS).join(', ')}. The default is all.
-  --quick  few rounds on small tables, to show that the benchmark works. Its figures mean nothing.
-
-Only a full run of every row rewrites docs/performance.md and its chart.
-POSTGRES_URL names the server, on which a database is made and dropped.`;
-
-function readArguments(): { quick: boolean; names: string[] } {
-  try {
-    const options = { quick: { type: 'boolean' }, help: { type: 'boolean' } } as const;
-    const { values, positionals } = parseArgs({ options, allowPositionals: true });
-    const unknown = positionals.find((name) => !Object.hasOwn(ROWS, name));
-    if (unknown !== undefined) throw new Error(`There is no row '${unknown}'.`);
-    if (!values.help) return { quick: values.quick === true, names: positionals };
-    console.log(USAGE);
-    process.exit(0);
-  } catch (error) {
-    console.error(`${(error as Error).message}\n\n${USAGE}`);
-    process.exit(2);
-  }
-}
-
-const { quick, names } = readArguments();
-const database = new Database(quick);
+const database = new Database();
 
 let cleaning: Promise<void> | undefined;
 const cleanUp = (): Promise<void> => (cleaning ??= stopWorkers().then(() => database.drop()));
@@ -50,20 +29,18 @@ for (const signal of ['SIGINT', 'SIGTERM']) {
 }
 
 try {
-  const results = new Map<string, Result>();
-  for (const [name, row] of Object.entries(ROWS)) {
-    if (names.length > 0 && !names.includes(name)) continue;
+  const all: Comparison[] = [];
+  for (const name of rowNames.length > 0 ? rowNames : Object.keys(ROWS)) {
     console.log(`## ${name} (at ${Math.round(process.uptime())} s)\n`);
-    const result = await row({ quick, database });
+    const comparisons = await ROWS[name](database);
     await stopWorkers();
-    results.set(name, result);
-    console.log(await format(resultTables(result)));
+    all.push(...comparisons);
+    console.log(await format(`${ratioTable(comparisons)}\n\n${plans(comparisons)}`));
   }
-  console.log(await format(`## Ratios\n\n${summaryTable([...results.values()])}`));
-  if (names.length === 0) {
-    // A quick run renders it too, and so fails if the page has lost a block.
-    const manual = await renderManual(results, await describeMachine(database));
-    if (!quick) writeManual(manual);
+  if (rowNames.length === 0 && only === '' && profile === undefined) {
+    // A quick run renders the page too, and so fails if that has lost a block.
+    const manual = await renderManual(all, await describeMachine(database));
+    if (!quick) fs.writeFileSync(MANUAL, manual);
   }
   if (quick) console.log('This was a quick run: its figures mean nothing.');
 } finally {

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { DataSource } from 'typeorm';
 import { Book } from '../workers/book.entity.js';
+import { TEAMS } from '../workers/team.entities.js';
 import { TRACKER } from '../workers/tracker.entities.js';
 import { CALLERS } from './callers.js';
+import { quick } from './options.js';
 
 const SERVER = process.env.POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 
@@ -36,29 +38,36 @@ export class Database {
   private readonly schemas = new Set<string>();
   private created: Promise<unknown> | undefined;
 
-  constructor(private readonly quick: boolean) {}
-
   books(): Promise<Tables> {
-    const rows = this.quick ? 20_000 : 100_000;
-    return this.tables(
-      'books',
-      rows,
-      [Book],
-      [
-        `INSERT INTO books.book (id, title, pages, "ownerId")
-       SELECT n, 'Book ' || n, 100 + n % 400, 'user-' || n % ${CALLERS} FROM generate_series(1, ${rows}) n`,
-      ],
+    const rows = quick ? 10_000 : 100_000;
+    return this.tables('books', rows, [Book], [
+      `INSERT INTO books.book (title, pages, "ownerId")
+       SELECT 'Book ' || n, 100 + n % 400, 'user-' || n % ${CALLERS} FROM generate_series(1, ${rows}) n`,
+    ]);
+  }
+
+  /** Each team has five members, of whom the first is its administrator. */
+  teams(): Promise<Tables> {
+    const rows = quick ? 10_000 : 100_000;
+    return this.tables('teams', rows, TEAMS, [
+      `INSERT INTO teams.team (name) SELECT 'Team ' || n FROM generate_series(1, ${rows / 5}) n`,
+      `INSERT INTO teams.membership ("teamId", "userId", role, rank)
+       SELECT n / 5 + 1, 'user-' || n, CASE n % 5 WHEN 0 THEN 'admin' ELSE 'member' END, 0
+       FROM generate_series(0, ${rows - 1}) n`,
+    ]);
+  }
+
+  tracker(rows: number): Promise<Tables> {
+    return this.tables(`tracker${rows}`, rows, TRACKER, trackerRows(`tracker${rows}`, rows));
+  }
+
+  /** Whether a commit waits for the disk matters to every figure for a write. */
+  async describe(): Promise<string> {
+    const [{ version, durable }] = await onServer<{ version: string; durable: boolean }[]>(
+      `SELECT split_part(current_setting('server_version'), ' ', 1) AS version,
+              current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off' AS durable`,
     );
-  }
-
-  tracker(size: 'small' | 'large'): Promise<Tables> {
-    const rows = (this.quick ? { small: 20_000, large: 50_000 } : { small: 100_000, large: 1_000_000 })[size];
-    return this.tables(size, rows, TRACKER, trackerRows(size, rows));
-  }
-
-  async version(): Promise<string> {
-    const [row] = await onServer<{ server_version: string }[]>('SHOW server_version');
-    return row.server_version.split(' ')[0];
+    return `PostgreSQL ${version} (commits ${durable ? 'wait' : 'do not wait'} for the disk)`;
   }
 
   async drop(): Promise<void> {

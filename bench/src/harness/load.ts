@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 
-const CONNECTIONS = 32;
+const CONNECTIONS = 16;
 
 export function getRequest(path: string, token: string): Buffer {
   return Buffer.from(`GET ${path} HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer ${token}\r\n\r\n`);
@@ -17,6 +17,7 @@ function drain(socket: net.Socket, requests: Iterator<Buffer>): Promise<void> {
       if (done) resolve();
       else socket.write(value);
     };
+    for (const event of ['data', 'error', 'close', 'timeout']) socket.removeAllListeners(event);
     socket.setTimeout(30_000, () => reject(new Error('The server does not answer.')));
     socket.on('error', reject).on('close', () => reject(new Error('The server closed a connection.')));
     socket.on('data', (chunk: Buffer) => {
@@ -35,18 +36,19 @@ function drain(socket: net.Socket, requests: Iterator<Buffer>): Promise<void> {
   });
 }
 
-/** Sends them all over keep-alive connections, each one request at a time. Gives the seconds that it took. */
-export async function sendAll(port: number, requests: readonly Buffer[]): Promise<number> {
+/** Sends the requests, one at a time on each connection, and gives the microseconds for each. */
+export type Send = (requests: readonly Buffer[]) => Promise<number>;
+
+/** The connections stay open until the server ends, so that no turn pays for them. */
+export async function connect(port: number): Promise<Send> {
   const sockets = Array.from({ length: CONNECTIONS }, () =>
     net.connect({ host: '127.0.0.1', port, noDelay: true }),
   );
-  try {
-    await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  return async (requests) => {
     const queue = requests.values();
     const start = performance.now();
     await Promise.all(sockets.map((socket) => drain(socket, queue)));
-    return (performance.now() - start) / 1000;
-  } finally {
-    for (const socket of sockets) socket.destroy();
-  }
+    return ((performance.now() - start) * 1000) / requests.length;
+  };
 }

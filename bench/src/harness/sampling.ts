@@ -1,23 +1,36 @@
-export function mapValues<T, U>(record: Record<string, T>, map: (value: T) => U): Record<string, U> {
-  return Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value)]));
+import { quick } from './options.js';
+
+export interface Schedule {
+  /** The seconds of turns that do not count, in which V8 compiles the hot code. */
+  readonly warmUp: number;
+  readonly seconds: number;
 }
 
-/** Measures every contender once a round, each round starting with the next one, so that drift hits all alike. */
-export async function interleave<Contender, Sample>(
-  contenders: Record<string, Contender>,
-  { warmUps, rounds }: { warmUps: number; rounds: number },
-  measure: (contender: Contender) => Promise<Sample>,
-): Promise<Record<string, Sample[]>> {
-  const samples = mapValues(contenders, (): Sample[] => []);
-  const entries = Object.entries(contenders);
-  for (let round = -warmUps; round < rounds; round++) {
-    for (const [name, contender] of entries) {
-      const sample = await measure(contender);
-      if (round >= 0) samples[name].push(sample);
+const FEWEST_ROUNDS = quick ? 1 : 7;
+const SHARE_OF_TIME = quick ? 0.02 : 1;
+
+/**
+ * Gives every contender one turn a round, until the time is up. Each round starts with the next contender, so that
+ * drift hits all alike. The result has each contender's samples, round by round.
+ */
+export async function takeTurns<Contender>(
+  contenders: readonly Contender[],
+  { warmUp, seconds }: Schedule,
+  turn: (contender: Contender) => Promise<number>,
+): Promise<number[][]> {
+  const play = async (duration: number, fewestRounds: number): Promise<number[][]> => {
+    const samples = contenders.map((): number[] => []);
+    const end = performance.now() + duration * 1000 * SHARE_OF_TIME;
+    for (let round = 0; round < fewestRounds || performance.now() < end; round++) {
+      for (let place = 0; place < contenders.length; place++) {
+        const nth = (round + place) % contenders.length;
+        samples[nth].push(await turn(contenders[nth]));
+      }
     }
-    entries.push(...entries.splice(0, 1));
-  }
-  return samples;
+    return samples;
+  };
+  await play(warmUp, 0);
+  return play(seconds, FEWEST_ROUNDS);
 }
 
 export function quantile(samples: readonly number[], share: number): number {
@@ -28,8 +41,3 @@ export function quantile(samples: readonly number[], share: number): number {
 }
 
 export const median = (samples: readonly number[]): number => quantile(samples, 0.5);
-
-/** Round by round, so that both sides of a ratio met the same machine. */
-export function ratios(above: readonly number[], below: readonly number[]): number[] {
-  return above.map((value, round) => value / below[round]);
-}

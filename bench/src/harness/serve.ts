@@ -19,3 +19,12 @@ export function heapAfterCollection(): number {
   gc!();
   return process.memoryUsage().heapUsed;
 }
+
+const TURN_MS = 25;
+
+/** Repeats `operation`, which gives the milliseconds of its timed part, for one turn. Gives the mean microseconds. */
+export async function turn(operation: () => number | Promise<number>): Promise<number> {
+  let [spent, times] = [0, 0];
+  for (; spent < TURN_MS; times++) spent += await operation();
+  return (spent * 1000) / times;
+}

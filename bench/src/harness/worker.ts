@@ -2,6 +2,7 @@
 // sites, and for AsyncLocalStorage, which on Node 20 slows every Promise once anybody uses it.
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { profile } from './options.js';
 
 const PATIENCE_MS = 120_000;
 const running = new Set<ChildProcess>();
@@ -15,7 +16,7 @@ async function stop(child: ChildProcess): Promise<void> {
   if (!running.has(child)) return;
   const exited = once(child, 'exit');
   if (child.connected) child.disconnect();
-  const timer = setTimeout(() => child.kill('SIGKILL'), 5_000);
+  const timer = setTimeout(() => child.kill('SIGKILL'), 30_000);
   await exited;
   clearTimeout(timer);
 }
@@ -37,10 +38,23 @@ function nextMessage<Answer>(child: ChildProcess, name: string): Promise<Answer>
   });
 }
 
+interface Launch {
+  /** Tells this worker's profile from the others'. */
+  readonly label: string;
+  readonly flags?: readonly string[];
+  readonly node?: string;
+}
+
+let started = 0;
+
 /** Starts `workers/<name>.js`, and waits until it has called `serve`. */
-export async function startWorker(name: string, settings: object, nodeFlags: string[] = []): Promise<Worker> {
+export async function startWorker(name: string, settings: object, { label, flags = [], node }: Launch): Promise<Worker> {
+  const execArgv = [...process.execArgv, ...flags];
+  if (profile !== undefined) {
+    execArgv.push('--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}-${label}-${++started}.cpuprofile`);
+  }
   const file = new URL(`../workers/${name}.js`, import.meta.url);
-  const child = fork(file, [JSON.stringify(settings)], { execArgv: [...process.execArgv, ...nodeFlags] });
+  const child = fork(file, [JSON.stringify(settings)], { execArgv, execPath: node });
   running.add(child);
   child.once('exit', () => running.delete(child));
   await nextMessage(child, name);
@@ -53,11 +67,10 @@ export async function startWorker(name: string, settings: object, nodeFlags: str
   };
 }
 
-export async function startWorkers(
-  name: string,
-  settings: Record<string, object>,
-): Promise<Record<string, Worker>> {
-  const workers: Record<string, Worker> = {};
-  for (const [label, each] of Object.entries(settings)) workers[label] = await startWorker(name, each);
-  return workers;
+/** The same worker with this package, and without it. */
+export function startPair(name: string, settings: object): Promise<Worker[]> {
+  return Promise.all([
+    startWorker(name, { ...settings, isSecured: true }, { label: 'ours' }),
+    startWorker(name, { ...settings, isSecured: false }, { label: 'plain' }),
+  ]);
 }

@@ -14,11 +14,10 @@ export async function describeMachine(database: Database): Promise<string> {
   const hardware = `${os.availableParallelism()} cores of ${os.cpus()[0].model.trim()}, ${os.type()} on ${os.arch()}`;
   const software = [
     `Node ${process.versions.node}`,
-    `PostgreSQL ${await database.version()}`,
+    await database.describe(),
     `Nest ${versionOf('@nestjs/core', 'root')}`,
     `TypeORM ${versionOf('typeorm', 'root')}`,
     `CASL ${versionOf('@casl/ability', 'bench')}`,
-    `casbin ${versionOf('casbin', 'bench')}`,
   ];
   return `Measured on ${hardware}, with ${software.join(', ')}.`;
 }

@@ -1,64 +1,72 @@
+import { MAJOR, withNewestNode } from '../../../scripts/newest-node.js';
 import { BookClient } from '../harness/book-client.js';
-import { sendAll } from '../harness/load.js';
-import { OURS, type Row } from '../harness/row.js';
-import { interleave, mapValues, ratios } from '../harness/sampling.js';
-import { startWorker } from '../harness/worker.js';
+import type { Tables } from '../harness/database.js';
+import { connect } from '../harness/load.js';
+import { chosen, quick } from '../harness/options.js';
+import { type Comparison, count, rateRatio, type Row } from '../harness/row.js';
+import { takeTurns } from '../harness/sampling.js';
+import { startWorker, stopWorkers } from '../harness/worker.js';
 import type { Way } from '../workers/book-server.js';
 
-const DISTINCT = `${OURS}, every token new`;
-const UNSECURED = 'no security';
-const TEXTBOOK = 'the textbook way';
-const TUNED = 'the textbook way, tuned';
+const REQUESTS_A_TURN = 64;
+const OPEN = 'the open route';
 
-export const route: Row = async ({ quick, database }) => {
-  const tables = await database.books();
+async function startServer(tables: Tables, way: Way, tokens: 'repeated' | 'distinct', node?: string) {
   const client = new BookClient(tables.rows);
-  const start = async (way: Way, tokens: 'repeated' | 'distinct' = 'repeated') => {
-    const worker = await startWorker('book-server', { ...tables, way, secret: client.secret });
-    const port = await worker.ask('port');
-    await client.verify(port, way !== 'unsecured');
-    // The textbook way gets fewer requests, so that its rounds last about as long as the others'.
-    return { worker, port, tokens, length: quick ? 200 : way === 'textbook' ? 900 : 1_500 };
-  };
-  const servers = {
-    [OURS]: await start('ours'),
-    [DISTINCT]: await start('ours', 'distinct'),
-    [UNSECURED]: await start('unsecured'),
-    [TUNED]: await start('tuned'),
-    [TEXTBOOK]: await start('textbook'),
-  };
+  const launch = { label: `${way}-${tokens}`, node, flags: ['--expose-gc'] };
+  const worker = await startWorker('book-server', { ...tables, way, secret: client.secret }, launch);
+  const port = await worker.ask('port');
+  await client.verify(port, way !== 'unsecured');
+  const send = await connect(port);
+  return { worker, send: (length: number) => send(client.requests(length, tokens)) };
+}
 
-  const schedule = quick ? { warmUps: 1, rounds: 3 } : { warmUps: 8, rounds: 9 };
-  const samples = await interleave(servers, schedule, async ({ worker, port, tokens, length }) => {
-    const requests = client.requests(length, tokens);
-    const before = await worker.ask('cpuMicroseconds');
-    const seconds = await sendAll(port, requests);
-    return { rate: length / seconds, cpu: ((await worker.ask('cpuMicroseconds')) - before) / length };
-  });
+/** With no `node` it runs on this one, where two more contenders take part. */
+async function compare(tables: Tables, work: string, node?: string): Promise<Comparison[]> {
+  const servers = await Promise.all([
+    startServer(tables, 'ours', 'repeated', node),
+    startServer(tables, 'unsecured', 'repeated', node),
+    ...(node ? [] : [startServer(tables, 'ours', 'distinct'), startServer(tables, 'textbook', 'repeated')]),
+  ]);
+  const schedule = node ? { warmUp: 10, seconds: 8 } : { warmUp: 24, seconds: 18 };
+  const [ours, open, distinct, textbook] = await takeTurns(servers, schedule, ({ send }) => send(REQUESTS_A_TURN));
+  await stopWorkers();
+  const main = rateRatio(work, OPEN, [ours, open], 1);
+  if (node) return [main];
+  return [
+    main,
+    rateRatio('The same, every token new', OPEN, [distinct, open]),
+    rateRatio(work, 'the textbook guard', [ours, textbook]),
+  ];
+}
 
-  const rates = mapValues(samples, (rounds) => rounds.map(({ rate }) => rate));
-  const cpu = mapValues(samples, (rounds) => rounds.map(({ cpu }) => cpu));
-  const compare = (ours: string, beside: string, atLeast?: number) => ({
-    work: ours === OURS ? '`GET /:id`' : '`GET /:id`, every token new',
-    beside,
-    samples: ratios(rates[ours], rates[beside]),
-    unit: '× the rate',
-    goal: atLeast === undefined ? undefined : { atLeast },
-  });
-  return {
-    tables: [
-      { unit: 'requests a second', samples: rates },
-      { unit: "µs of the server's CPU a request", samples: cpu },
-    ],
-    comparisons: [
-      compare(OURS, TEXTBOOK, 2.5),
-      compare(OURS, UNSECURED, 0.85),
-      compare(OURS, TUNED),
-      compare(DISTINCT, TEXTBOOK),
-      compare(DISTINCT, UNSECURED),
-    ],
-    panels: [
-      { title: 'GET /:id on PostgreSQL', unit: 'requests a second; longer is better', samples: rates },
-    ],
-  };
+export const route: Row = async (database) => {
+  const tables = await database.books();
+  const on = (major: number): string => `Checked \`GET /:id\` on Node ${major}`;
+  const comparisons: Comparison[] = [];
+  for (const [which, work] of chosen({ own: on(parseInt(process.versions.node)), newest: on(MAJOR) })) {
+    if (which === 'own') comparisons.push(...(await compare(tables, work)));
+    else if (!quick || process.env.NEWEST_NODE) {
+      comparisons.push(...(await withNewestNode((node) => compare(tables, work, node))));
+    }
+  }
+  return comparisons;
+};
+
+export const heap: Row = async (database) => {
+  const { worker, send } = await startServer(await database.books(), 'ours', 'distinct');
+  // The first requests fill the cache of 5,000 verified tokens.
+  const [first, more] = quick ? [100, 100] : [6_000, 15_000];
+  await send(first);
+  const before = await worker.ask('heap');
+  await send(more);
+  return [
+    {
+      work: `Heap after ${count(first + more)} requests, every token new`,
+      beside: `itself after ${count(first)}`,
+      samples: [((await worker.ask('heap')) - before) / 1e6],
+      unit: ' MB more',
+      goal: { atMost: 1 },
+    },
+  ];
 };

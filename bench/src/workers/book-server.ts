@@ -1,5 +1,4 @@
-// `GET /books/:id` on Express, in four ways.
-import { createSecretKey } from 'node:crypto';
+// `GET /books/:id` on Express, in three ways.
 import {
   type CanActivate,
   Controller,
@@ -11,7 +10,6 @@ import {
   NotFoundException,
   Param,
   ParseIntPipe,
-  Req,
   UseGuards,
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -24,7 +22,7 @@ import type { Tables } from '../harness/database.js';
 import { heapAfterCollection, serve, workerSettings } from '../harness/serve.js';
 import { Book } from './book.entity.js';
 
-export type Way = 'ours' | 'unsecured' | 'textbook' | 'tuned';
+export type Way = 'ours' | 'unsecured' | 'textbook';
 
 const { way, secret, url, schema } = workerSettings<Tables & { way: Way; secret: string }>();
 
@@ -65,7 +63,7 @@ class JwtStrategy extends PassportStrategy(Strategy) {
     super({
       jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(),
       ignoreExpiration: false,
-      secretOrKey: way === 'tuned' ? (createSecretKey(secret, 'utf8') as unknown as Buffer) : secret,
+      secretOrKey: secret,
     });
   }
 
@@ -80,8 +78,8 @@ class OwnerGuard implements CanActivate {
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = context.switchToHttp().getRequest();
-    request.book = await this.books.one(Number(request.params.id));
-    return request.book.ownerId === request.user.userId;
+    const book = await this.books.one(Number(request.params.id));
+    return book.ownerId === request.user.userId;
   }
 }
 
@@ -96,21 +94,10 @@ class TextbookController {
   }
 }
 
-@Controller('books')
-@UseGuards(AuthGuard('jwt'), OwnerGuard)
-class TunedController {
-  @Get(':id')
-  one(@Req() request: { book: Book }) {
-    return request.book;
-  }
-}
-
-const byHand = { imports: [PassportModule], providers: [BooksService, JwtStrategy] };
 const WAYS: Record<Way, ModuleMetadata> = {
   ours: { imports: [OwnershipModule.forRoot({ jwt: { secret } })], controllers: [OwnershipController] },
   unsecured: { providers: [BooksService], controllers: [UnsecuredController] },
-  textbook: { ...byHand, controllers: [TextbookController] },
-  tuned: { ...byHand, controllers: [TunedController] },
+  textbook: { imports: [PassportModule], providers: [BooksService, JwtStrategy], controllers: [TextbookController] },
 };
 
 @Module({
@@ -131,10 +118,10 @@ const WAYS: Record<Way, ModuleMetadata> = {
 class AppModule {}
 
 const app = await NestFactory.create(AppModule, { logger: ['error'] });
+app.getHttpServer().keepAliveTimeout = 0;
 await app.listen(0, '127.0.0.1');
 
 serve({
   port: () => app.getHttpServer().address().port,
-  cpuMicroseconds: () => process.cpuUsage().user + process.cpuUsage().system,
   heap: heapAfterCollection,
 });

@@ -1,9 +1,12 @@
-import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { Column, Entity, Index, PrimaryGeneratedColumn } from 'typeorm';
+import { Owned } from '../built.js';
 
 @Entity()
+@Owned({ owner: 'ownerId' })
+@Index(['ownerId', 'id'])
 export class Book {
-  @PrimaryColumn() id!: number;
-  @Column() title!: string;
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ unique: true }) title!: string;
   @Column() pages!: number;
   @Column() ownerId!: string;
 }

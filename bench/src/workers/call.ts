@@ -1,21 +1,14 @@
 import assert from 'node:assert/strict';
-import { serve, workerSettings } from '../harness/serve.js';
+import { serve, turn, workerSettings } from '../harness/serve.js';
 import { type Allows, DECIDERS, Project } from './deciders.js';
 
-export interface CallSettings {
-  readonly decider: keyof typeof DECIDERS;
-  readonly afterOthers: boolean;
-  readonly granted: boolean;
-}
-
-const settings = workerSettings<CallSettings>();
-const decider = await DECIDERS[settings.decider]();
+const decider = await DECIDERS[workerSettings<{ decider: keyof typeof DECIDERS }>().decider]();
 
 // No administrator, so that a grant takes the whole rule.
 const owner = { id: 7, roles: ['USER'] };
 const admin = { id: 1, roles: ['ADMIN'] };
 
-if (settings.afterOthers) decider.runOthers?.(owner);
+decider.runOthers(owner);
 
 const cases = [
   new Project(1, 'own', 7, false),
@@ -31,27 +24,26 @@ assert.deepEqual(
   [true, true, true],
 );
 
-const projects = Array.from(
-  // A denial that throws is slow enough to make a round too long.
-  { length: settings.granted ? 10_000 : 1_000 },
-  (_, id) => new Project(id, `Project ${id}`, settings.granted ? owner.id : 8 + id, false),
-);
+const projectsOf = (ownerId: number, length: number): Project[] =>
+  Array.from({ length }, (_, id) => new Project(id, `Project ${id}`, ownerId, false));
 
-function countGrants(allows: Allows): number {
+// A denial that throws is slow enough to make a turn of 10,000 too long.
+const PROJECTS = { granted: projectsOf(owner.id, 10_000), denied: projectsOf(8, 1_000) };
+
+function countGrants(projects: Project[], allows: Allows): number {
   let grants = 0;
   for (const project of projects) if (allows(project)) grants++;
   return grants;
 }
 
 serve({
-  nanosecondsPerCall: (milliseconds: number) =>
-    decider.as(owner, (allows) => {
+  async turn(outcome: keyof typeof PROJECTS) {
+    const projects = PROJECTS[outcome];
+    const pass = (allows: Allows): number => {
       const start = performance.now();
-      let calls = 0;
-      do {
-        assert.equal(countGrants(allows), settings.granted ? projects.length : 0);
-        calls += projects.length;
-      } while (performance.now() - start < milliseconds);
-      return ((performance.now() - start) * 1e6) / calls;
-    }),
+      assert.equal(countGrants(projects, allows), outcome === 'granted' ? projects.length : 0);
+      return performance.now() - start;
+    };
+    return (await turn(() => decider.as(owner, pass))) / projects.length;
+  },
 });

@@ -1,14 +1,12 @@
 // One rule, as each contender would have it written.
-import { AbilityBuilder, createMongoAbility, ForbiddenError } from '@casl/ability';
+import { AbilityBuilder, createMongoAbility } from '@casl/ability';
 import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { newEnforcer, newModelFromString } from 'casbin';
 import {
   AccessDeniedException,
   OwnershipModule,
   PreAuthorize,
   SecurityContext,
-  withMockUser,
 } from '../built.js';
 import { runOtherAbilities, runOtherRules, servicesWithOtherRules } from './other-rules.js';
 
@@ -32,7 +30,7 @@ export interface Decider {
   /** Does all that can be done once for a user, and then calls `work`. */
   as<T>(user: User, work: (allows: Allows) => T): T;
   /** Gives the library the history that it would have in a grown application. */
-  runOthers?(user: User): void;
+  runOthers(user: User): void;
 }
 
 @Injectable()
@@ -54,7 +52,7 @@ function calling(service: ProjectsService): Allows {
   };
 }
 
-async function inApplication(): Promise<Decider> {
+async function ours(): Promise<Decider> {
   const others = servicesWithOtherRules();
   @Module({ imports: [OwnershipModule.forRoot({})], providers: [ProjectsService, ...others] })
   class AppModule {}
@@ -67,21 +65,6 @@ async function inApplication(): Promise<Decider> {
       context.runAs(user, () =>
         runOtherRules(
           others.map((type) => app.get(type)),
-          user,
-        ),
-      ),
-  };
-}
-
-function withNoApplication(): Decider {
-  const service = new ProjectsService();
-  const allows = calling(service);
-  return {
-    as: <T>(user: User, work: (allows: Allows) => T) => withMockUser(user, () => work(allows)) as T,
-    runOthers: (user) =>
-      withMockUser(user, () =>
-        runOtherRules(
-          servicesWithOtherRules().map((Type) => new Type()),
           user,
         ),
       ),
@@ -105,49 +88,4 @@ function casl(): Decider {
   };
 }
 
-function caslThrowing(): Decider {
-  return {
-    as(user, work) {
-      const ability = abilityFor(user);
-      return work((project) => {
-        try {
-          ForbiddenError.from(ability).throwUnlessCan('update', project);
-          return true;
-        } catch (error) {
-          if (error instanceof ForbiddenError) return false;
-          throw error;
-        }
-      });
-    },
-    runOthers: runOtherAbilities,
-  };
-}
-
-const CASBIN_MODEL = `
-[request_definition]
-r = sub, obj, act
-[policy_definition]
-p = sub, obj, act
-[policy_effect]
-e = some(where (p.eft == allow))
-[matchers]
-m = r.sub.isAdmin || (r.obj.ownerId == r.sub.id && !r.obj.locked)`;
-
-async function casbin(): Promise<Decider> {
-  const enforcer = await newEnforcer(newModelFromString(CASBIN_MODEL));
-  return {
-    as({ id, roles }, work) {
-      const subject = { id, isAdmin: roles.includes('ADMIN') };
-      return work((project) => enforcer.enforceSync(subject, project, 'update'));
-    },
-  };
-}
-
-function byHand(): Decider {
-  return {
-    as: (user, work) =>
-      work((project) => user.roles.includes('ADMIN') || (project.ownerId === user.id && !project.locked)),
-  };
-}
-
-export const DECIDERS = { inApplication, withNoApplication, casl, caslThrowing, casbin, byHand };
+export const DECIDERS = { ours, casl };

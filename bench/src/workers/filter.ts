@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { PostFilter, withMockUser } from '../built.js';
-import { heapAfterCollection, serve, workerSettings } from '../harness/serve.js';
+import { withMockUser } from '../../../dist/esm/testing/index.js';
+import { PostFilter } from '../built.js';
+import { serve, turn, workerSettings } from '../harness/serve.js';
 
 interface Item {
   readonly id: number;
@@ -27,21 +28,10 @@ assert.deepEqual(
   lists[0].filter(({ ownerId }) => ownerId === 1),
 );
 
-serve({
-  microsecondsEach: (passes: number) =>
-    asOwner(() => {
-      const start = performance.now();
-      for (let pass = 0; pass < passes; pass++) {
-        for (const list of lists) assert.equal(service.list(list).length, length / 2);
-      }
-      return ((performance.now() - start) * 1000) / (passes * lists.length);
-    }),
+function pass(): number {
+  const start = performance.now();
+  for (const list of lists) assert.equal(service.list(list).length, length / 2);
+  return performance.now() - start;
+}
 
-  /** Needs a young generation so large that nothing is collected during the call. */
-  kilobytesAllocated: () =>
-    asOwner(() => {
-      const before = heapAfterCollection();
-      service.list(lists[0]);
-      return (process.memoryUsage().heapUsed - before) / 1000;
-    }),
-});
+serve({ turn: async () => (await turn(() => asOwner(pass))) / lists.length });

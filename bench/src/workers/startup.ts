@@ -23,7 +23,6 @@ const { handlers, isSecured, secret, url, schema } = workerSettings<
 >();
 
 const security = isSecured ? await import('../../../dist/esm/index.js') : undefined;
-const loadedAt = performance.now();
 
 const nothing = () => (): void => {};
 const { PreAuthorize, PostFilter, RolesAllowed, VerifyOwnership } = security ?? {
@@ -130,9 +129,9 @@ class AppModule {}
 const app = await NestFactory.create(AppModule, { logger: ['error'] });
 await app.listen(0, '127.0.0.1');
 // `performance.now()` counts from the start of the process.
-const whole = performance.now();
+const microseconds = performance.now() * 1000;
 
 serve({
   port: () => app.getHttpServer().address().port,
-  milliseconds: () => ({ whole, afterImports: whole - loadedAt }),
+  microseconds: () => microseconds,
 });

@@ -1,0 +1,2 @@
+export const MAJOR: number;
+export function withNewestNode<T>(work: (binary: string) => Promise<T>): Promise<T>;
