@@ -4,13 +4,16 @@ import type { Verdict } from '../expression/environment.js';
 import { type Caller, roleAuthority } from '../support/caller.js';
 import { Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import { and, type Condition, some } from './condition.js';
+import { and, type Condition, given, or, some } from './condition.js';
 import { AFTER_UPDATE, type Declaration, SHARED } from './declaration.js';
+import type { Recursion } from './delegated-policy.js';
 import { dialectOf } from './dialect.js';
+import type { PolicyFinder } from './hierarchy-policy.js';
 import { idFor, pathCondition, pathMatches, type PolicyPath, resolvePath } from './policy-path.js';
 import type { PolicySettings } from './policy-settings.js';
+import type { Binding } from './rule/binding.js';
 import { RowRule } from './rule/row-rule.js';
-import { rootTable } from './tables.js';
+import { rootTable, type Table } from './tables.js';
 
 export const OUTSIDE_TENANT = "the row is outside the caller's tenant";
 
@@ -28,6 +31,7 @@ export class ClassPolicy {
     readonly metadata: EntityMetadata,
     readonly declaration: Declaration | undefined,
     private readonly settings: PolicySettings,
+    private readonly findPolicy: PolicyFinder,
   ) {
     dialectOf(metadata);
     const problems = new Problems();
@@ -68,12 +72,23 @@ export class ClassPolicy {
           text,
           mayTestOwner,
           hasBefore: action === AFTER_UPDATE,
+          isDeletedUnknown: action === SHARED,
+          findPolicy: this.findPolicy,
         },
         settings.environment,
       );
       this.rules.set(action, rule);
     }
     return rule;
+  }
+
+  /** The action's rule, and for `read` also `shared`. */
+  rulesFor(action: string): RowRule[] {
+    return this.shares(action) ? [this.rule(action), this.rule(SHARED)] : [this.rule(action)];
+  }
+
+  private shares(action: string): boolean {
+    return action === 'read' && this.declaration?.extraRules.has(SHARED) === true;
   }
 
   /** Whether the caller counts as an owner, if that is the same for every row. */
@@ -89,39 +104,58 @@ export class ClassPolicy {
       : this.tenantPath;
   }
 
-  ownerCondition(caller: Caller): Condition {
+  ownerCondition(caller: Caller, table = this.table): Condition {
     const id = caller.authentication?.id;
     return (
-      this.ownsAll(caller) ??
-      some(this.ownerPaths, (path) => pathCondition(path, this.table, idFor(path, id)))
+      this.ownsAll(caller) ?? some(this.ownerPaths, (path) => pathCondition(path, table, idFor(path, id)))
     );
   }
 
-  tenantCondition(caller: Caller): Condition {
+  tenantCondition(caller: Caller, table = this.table): Condition {
     const path = this.boundaryFor(caller);
-    return (
-      path === undefined || pathCondition(path, this.table, idFor(path, caller.authentication?.tenantId))
-    );
+    return path === undefined || pathCondition(path, table, idFor(path, caller.authentication?.tenantId));
+  }
+
+  /** Holds for the rows that pass the tenant boundary: the tenant's own, and for `read` the shared ones. */
+  boundaryCondition(action: string, access: Access): MaybePromise<Condition> {
+    // An extra rule stands beside the row's own, which has the tenant boundary.
+    const tenant = this.isExtra(action) || this.tenantCondition(access.caller);
+    if (tenant === true || !this.shares(action)) return tenant;
+    return andThen(this.condition(SHARED, access), (shared) => or(tenant, shared));
   }
 
   condition(action: string, access: Access): MaybePromise<Condition> {
-    // An extra rule stands beside the row's own, which has the tenant boundary.
-    const tenant = this.isExtra(action) || this.tenantCondition(access.caller);
-    if (tenant === false) return false;
-    const rule = this.rule(action).toCondition(access, this.table, () => this.ownerCondition(access.caller));
-    return andThen(rule, (condition) => and(tenant, condition));
+    return andThen(this.boundaryCondition(action, access), (boundary) => {
+      if (boundary === false) return false;
+      const rule = this.rule(action).toCondition(access, this.table, () =>
+        this.ownerCondition(access.caller),
+      );
+      return andThen(rule, (condition) => and(boundary, condition));
+    });
+  }
+
+  /** `condition`, for a row that the rule of `outer` delegates to. */
+  conditionAt(action: string, table: Table, outer: Binding, recursion: Recursion | undefined): Condition {
+    const { caller } = outer.scope;
+    const binding = outer.at(table, () => this.ownerCondition(caller, table), recursion);
+    const tenant = this.tenantCondition(caller, table);
+    const shared = tenant !== true && this.shares(action) && this.rule(SHARED).conditionIn(binding);
+    return given(or(tenant, shared), () => this.rule(action).conditionIn(binding));
   }
 
   judge(action: string, access: Access, row: object): MaybePromise<Verdict> {
     const { caller } = access;
-    const boundary = this.boundaryFor(caller);
-    if (boundary && !pathMatches(boundary, row, idFor(boundary, caller.authentication?.tenantId))) {
-      return OUTSIDE_TENANT;
-    }
-    const rule = this.rule(action);
     const matches = (path: PolicyPath): boolean =>
       pathMatches(path, row, idFor(path, caller.authentication?.id));
-    return rule.judge(access, row, rule.usesOwner && (this.ownsAll(caller) ?? this.ownerPaths.some(matches)));
+    const judgeBy = (rule: RowRule): MaybePromise<Verdict> =>
+      rule.judge(access, row, rule.usesOwner && (this.ownsAll(caller) ?? this.ownerPaths.some(matches)));
+    const boundary = this.boundaryFor(caller);
+    if (!boundary || pathMatches(boundary, row, idFor(boundary, caller.authentication?.tenantId)))
+      return judgeBy(this.rule(action));
+    if (!this.shares(action)) return OUTSIDE_TENANT;
+    return andThen(judgeBy(this.rule(SHARED)), (shared) =>
+      shared === true ? judgeBy(this.rule(action)) : OUTSIDE_TENANT,
+    );
   }
 
   /** Says why SQL found no grant, as far as that can be told without another query. */
@@ -129,6 +163,7 @@ export class ClassPolicy {
     const ruleFailed = `the ${action} rule is not true for this row`;
     const boundary = this.boundaryFor(caller);
     if (boundary === undefined) return ruleFailed;
+    if (this.shares(action)) return `${OUTSIDE_TENANT} and not shared, or ${ruleFailed}`;
     const tenantId = caller.authentication?.tenantId;
     if (tenantId === undefined) return 'the caller has no tenant';
     return idFor(boundary, tenantId)

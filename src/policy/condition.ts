@@ -9,6 +9,8 @@ export interface SqlTarget {
   /** The row was asked for `withDeleted`, so a soft-deleted parent still leads to its owner. */
   readonly withDeleted?: boolean;
   readonly unseen?: Unseen;
+  /** The statement is about a few rows, or locks what it reads, so a recursive rule starts from each row. */
+  readonly isForFewRows?: boolean;
 }
 
 /** A test for the rows of a table that subqueries must take as not there, if it has any. */
@@ -20,6 +22,7 @@ export interface SqlWriter {
   readonly changedTable: string | undefined;
   readonly withDeleted: boolean;
   readonly unseen: Unseen | undefined;
+  readonly isForFewRows: boolean;
   aliases: number;
   /** The innermost subquery that is being written. */
   subquery: { readonly sources: readonly Source[]; readonly outerKeys: Set<string> } | undefined;
@@ -122,16 +125,20 @@ export function whenPresent(value: Sql, condition: Condition): Condition {
   );
 }
 
-function writeSubquery(
-  selection: string,
+export function newAlias(writer: SqlWriter): string {
+  const alias = `own_${++writer.aliases}`;
+  // An alias that hid the row's own would turn the test into one that any row passes.
+  return writer.qualifier.toLowerCase().includes(alias) ? newAlias(writer) : alias;
+}
+
+export function writeSelect(
+  selection: Sql,
   sources: readonly Source[],
   where: Condition,
   writer: SqlWriter,
 ): string {
   const tables = sources.map((source) => {
-    // An alias that hid the row's own would turn the test into one that any row passes.
-    do source.alias = `own_${++writer.aliases}`;
-    while (writer.qualifier.toLowerCase().includes(source.alias));
+    source.alias = newAlias(writer);
     return `${source.table(writer)} ${source.alias}`;
   });
   const outer = writer.subquery;
@@ -145,7 +152,7 @@ function writeSubquery(
     if (isUnseen !== undefined) more += ` AND NOT (${isUnseen})`;
   }
   const tests = more === '' ? condition : `(${condition})${more}`;
-  return `(SELECT ${selection} FROM ${tables.join(', ')} WHERE ${tests})`;
+  return `SELECT ${selection(writer)} FROM ${tables.join(', ')} WHERE ${tests}`;
 }
 
 /**
@@ -175,11 +182,11 @@ function writeExists(exists: Exists, writer: SqlWriter): string {
     sources.push(only.source);
     where = every(where.items, (item) => (item === only ? only.where : item));
   }
-  return `EXISTS ${writeSubquery('1', sources, where, writer)}`;
+  return `EXISTS (${writeSelect(() => '1', sources, where, writer)})`;
 }
 
 export function countOf({ source, where }: Exists): Sql {
-  return (writer) => writeSubquery('COUNT(*)', [source], where, writer);
+  return (writer) => `(${writeSelect(() => 'COUNT(*)', [source], where, writer)})`;
 }
 
 function writeBare(condition: Condition, writer: SqlWriter): string {
@@ -211,6 +218,7 @@ export function writeCondition(condition: Condition, target: SqlTarget): string 
     changedTable: target.changedTable,
     withDeleted: target.withDeleted === true,
     unseen: target.unseen,
+    isForFewRows: target.isForFewRows === true,
     aliases: 0,
     subquery: undefined,
   };

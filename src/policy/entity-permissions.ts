@@ -14,14 +14,17 @@ import type { RowLookup, RowOutcome } from './row-lookup.contract.js';
 import { entityOf, keyOfId, keyOfObject, type ParsedKey } from './stored-check.js';
 
 /** An entity's rule may itself call hasPermission, and stored rows may refer to each other in a circle. */
-const MAX_DEPTH = 32;
+const MAX_DEPTH = 100;
 const depths = new WeakMap<Caller, number>();
+
+/** Set by a rule that asks about the parent of a row which was asked for `withDeleted`. */
+type AskingScope = Scope & { readonly asksWithDeleted?: boolean };
 
 /** `undefined` is unknown: a question that could not be asked must not grant when it is negated. */
 type Answer = boolean | undefined;
 
 /** Spring users write 'READ' as often as 'read'. */
-function actionAmong(actions: readonly string[], permission: unknown): string | undefined {
+export function actionAmong(actions: readonly string[], permission: unknown): string | undefined {
   if (typeof permission !== 'string') return undefined;
   if (actions.includes(permission)) return permission;
   const matches = actions.filter((action) => action.toLowerCase() === permission.toLowerCase());
@@ -98,7 +101,7 @@ export class EntityPermissions implements Permissions {
     return policies.require(policies.settings.dataSources.metadataOf(type));
   }
 
-  private async onRow(scope: Scope, row: unknown, permission: unknown): Promise<Answer> {
+  private async onRow(scope: AskingScope, row: unknown, permission: unknown): Promise<Answer> {
     if (isAbsent(row)) return undefined;
     const metadata = entityOf(this.policies(), row);
     if (metadata === undefined) {
@@ -109,7 +112,11 @@ export class EntityPermissions implements Permissions {
     const action = actionAmong(policy.actions, permission);
     if (action === undefined) return undefined;
     if (action === 'create') return (await policy.judgeNew(this.accessFor(scope), row)) === true;
-    const lookup = policy.lookup({ action, load: false });
+    const lookup = policy.lookup({
+      action,
+      load: false,
+      ...(scope.asksWithDeleted && { withDeleted: true }),
+    });
     return this.onStored(scope, lookup, keyOfObject(lookup, row));
   }
 

@@ -7,11 +7,12 @@ import { suggestion } from '../support/nearest-name.js';
 import type { ClassPolicy } from './class-policy.js';
 import { type SqlTarget, writeCondition } from './condition.js';
 import { STANDARD_ACTIONS } from './declaration.js';
-import type { HierarchyPolicy } from './hierarchy-policy.js';
+import type { HierarchyPolicy, PolicyFinder } from './hierarchy-policy.js';
 import { NewRowJudge } from './new-row-judge.js';
 import type { PolicyPath } from './policy-path.js';
 import type { LookupOptions, RowLookup } from './row-lookup.contract.js';
-import { type PolicyFinder, StatementLookup } from './row-lookup.js';
+import { StatementLookup } from './row-lookup.js';
+import { mistakesInShared } from './shared-rows.js';
 
 export type { PolicyPath, SqlTarget };
 
@@ -117,8 +118,9 @@ export class EntityPolicy {
   validate(problems: Problems): void {
     const { own } = this.hierarchy;
     for (const action of this.actions) problems.attempt(() => own.rule(action));
+    for (const mistake of mistakesInShared(own)) problems.add(this.metadata.name, mistake);
     for (const name of own.declaration?.extraRules.keys() ?? []) {
-      const problem = problems.attempt(() => own.rule(name))?.sqlProblem;
+      const problem = problems.attempt(() => own.rule(name).sqlProblem);
       if (problem !== undefined)
         problems.add(
           this.metadata.name,

@@ -5,7 +5,9 @@ import { ClassPolicy } from './class-policy.js';
 import { and, type Condition, or, unless } from './condition.js';
 import { declarationOf, isSameDeclaration } from './declaration.js';
 import type { PolicySettings } from './policy-settings.js';
-import { descendantsOf, isInstance, isOneOf, rootTable } from './tables.js';
+import { descendantsOf, isInstance, isOneOf, rootTable, type Table } from './tables.js';
+
+export type PolicyFinder = (metadata: EntityMetadata) => HierarchyPolicy | undefined;
 
 export interface Branch {
   readonly policy: ClassPolicy;
@@ -23,15 +25,19 @@ export class HierarchyPolicy {
   constructor(
     readonly metadata: EntityMetadata,
     settings: PolicySettings,
+    findPolicy: PolicyFinder,
   ) {
-    this.own = new ClassPolicy(metadata, declarationOf(metadata), settings);
+    this.own = new ClassPolicy(metadata, declarationOf(metadata), settings, findPolicy);
     this.descendants = descendantsOf(metadata);
     const table = rootTable();
     this.isInstance = isInstance(table, metadata);
     const children = this.descendants.flatMap((child) => {
       const declaration = declarationOf(child);
       if (isSameDeclaration(declaration, this.own.declaration)) return [];
-      return { policy: new ClassPolicy(child, declaration, settings), covers: isOneOf(table, [child]) };
+      return {
+        policy: new ClassPolicy(child, declaration, settings, findPolicy),
+        covers: isOneOf(table, [child]),
+      };
     });
     const others = unless(
       isOneOf(
@@ -40,6 +46,17 @@ export class HierarchyPolicy {
       ),
     );
     this.branches = [{ policy: this.own, covers: others }, ...children];
+  }
+
+  /** A branch's `covers`, for a row that another rule delegates to. */
+  coversAt({ policy }: Branch, table: Table): Condition {
+    if (policy !== this.own) return isOneOf(table, [policy.metadata]);
+    return unless(
+      isOneOf(
+        table,
+        this.branches.slice(1).map((branch) => branch.policy.metadata),
+      ),
+    );
   }
 
   /** One condition for the whole table, from one for each class. */
@@ -66,7 +83,7 @@ export class HierarchyPolicy {
 
   sqlProblem(action: string): string | undefined {
     return this.branches
-      .map(({ policy }) => policy.rule(action).sqlProblem)
+      .flatMap(({ policy }) => policy.rulesFor(action).map((rule) => rule.sqlProblem))
       .find((problem) => problem !== undefined);
   }
 

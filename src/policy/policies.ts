@@ -3,10 +3,11 @@ import type { EntityMetadata } from 'typeorm';
 import { configError, type Problems } from '../support/config-error.js';
 import { declarationOf, likelyMisspellings } from './declaration.js';
 import { EntityPolicy } from './entity-policy.js';
-import { HierarchyPolicy } from './hierarchy-policy.js';
+import { HierarchyPolicy, type PolicyFinder } from './hierarchy-policy.js';
 import { declarationsFor } from './owned.decorator.js';
 import type { PolicySettings } from './policy-settings.js';
 import type { LookupOptions, RowLookup } from './row-lookup.contract.js';
+import { selfRaisedRights } from './self-raised-rights.js';
 import { descendantsOf } from './tables.js';
 
 interface Entry {
@@ -53,6 +54,7 @@ export class Policies {
         new Logger('Ownership').warn(`${metadata.name}: ${doubt}`);
       }
     }
+    for (const warning of selfRaisedRights(this)) new Logger('Ownership').warn(warning);
   }
 
   entities(): EntityMetadata[] {
@@ -70,10 +72,8 @@ export class Policies {
 
   private build(metadata: EntityMetadata): Entry | null {
     if (metadata.isJunction || ![metadata, ...descendantsOf(metadata)].some(declarationOf)) return null;
-    const hierarchy = new HierarchyPolicy(metadata, this.settings);
-    return {
-      hierarchy,
-      policy: new EntityPolicy(hierarchy, (related) => this.entryFor(related)?.hierarchy, this.hidingLookup),
-    };
+    const findPolicy: PolicyFinder = (related) => this.entryFor(related)?.hierarchy;
+    const hierarchy = new HierarchyPolicy(metadata, this.settings, findPolicy);
+    return { hierarchy, policy: new EntityPolicy(hierarchy, findPolicy, this.hidingLookup) };
   }
 }

@@ -1,10 +1,9 @@
-import type { EntityMetadata } from 'typeorm';
 import type { Access } from '../authentication/security-store.js';
 import { configError } from '../support/config-error.js';
 import { isPromise } from '../support/maybe-promise.js';
 import { OUTSIDE_TENANT } from './class-policy.js';
 import { type Condition, every } from './condition.js';
-import type { HierarchyPolicy } from './hierarchy-policy.js';
+import type { HierarchyPolicy, PolicyFinder } from './hierarchy-policy.js';
 import { idsAlong, pathCondition, type PolicyPath, resolvePath } from './policy-path.js';
 import { type Key, keyColumnsOf } from './row-key.js';
 import type { KeyPart, LookupOptions, RowLookup, RowOutcome, ValidId } from './row-lookup.contract.js';
@@ -13,8 +12,6 @@ import { requestedShape, RowShape } from './row-shape.js';
 import { type FoundRow, RowStatement, type View } from './row-statement.js';
 import { noteScopedLists } from './scoped-lists.js';
 import { rootTable } from './tables.js';
-
-export type PolicyFinder = (metadata: EntityMetadata) => HierarchyPolicy | undefined;
 
 const MISSING: RowOutcome = { verdict: 'missing' };
 
@@ -98,7 +95,7 @@ export class StatementLookup implements RowLookup {
   ): Promise<RowOutcome[]> {
     const { action } = this.options;
     const { branches } = this.policy;
-    const inTenant = await this.policy.combine((policy) => policy.tenantCondition(access.caller));
+    const inTenant = await this.policy.combine((policy) => policy.boundaryCondition(action, access));
     const owns = await this.policy.combine(
       (policy) => policy.rule(action).usesOwner && policy.ownerCondition(access.caller),
     );

@@ -134,7 +134,7 @@ export class RowStatement {
     const { driver } = this.dataSource;
     const parameter = (value: unknown): string => driver.createParameter('', values.push(value) - 1);
     const { withDeleted } = this;
-    const target = { qualifier: this.qualifier, parameter, withDeleted };
+    const target = { qualifier: this.qualifier, parameter, withDeleted, isForFewRows: true };
     let sql = keys.length === 1 ? 'SELECT 1 AS k0' : `SELECT ${this.key.selection}`;
     flags.forEach((flag, index) => {
       if (typeof flag !== 'boolean')

@@ -115,6 +115,12 @@ function tableSql(metadata: EntityMetadata): Sql {
     changedTable === metadata.tablePath ? `(SELECT * FROM ${name} LIMIT 18446744073709551615)` : name;
 }
 
+/** An entity's table for a subquery, and its row there. */
+export function sourceFor(metadata: EntityMetadata): { source: Source; table: Table } {
+  const source: Source = { table: tableSql(metadata), tablePath: metadata.tablePath, alias: '' };
+  return { source, table: tableAt(() => source.alias) };
+}
+
 function hasLooseKey(column: ColumnMetadata): boolean {
   const { looseText } = columnTypeOf(column);
   return looseText && (dialectOf(column.entityMetadata) !== 'sqlite' || column.collation !== undefined);
@@ -200,6 +206,18 @@ export function leadsNowhere(relation: RelationMetadata, from: Table): Condition
   return canSkip && pair && pairs.length === 1
     ? isNull(from(pair[0]))
     : unless(follow(relation, from, () => true));
+}
+
+/** Holds where a to-one relation is null, but not where it leads to a row that is soft-deleted or gone. */
+export function isUnset(relation: RelationMetadata, from: Table): Condition {
+  const [hop] = hopsOf(relation);
+  if (relation.isWithJoinColumn) return every(hop.pairs, ([near]) => isNull(from(near)));
+  const { source, table } = sourceFor(hop.metadata);
+  const link = every(hop.pairs, ([near, far]) => {
+    const [nearSql, farSql] = [from(near), table(far)];
+    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`);
+  });
+  return unless({ kind: 'exists', source, where: link });
 }
 
 /** Whether a relation's join columns tell all that a join for the related row's key would. */

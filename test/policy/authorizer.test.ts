@@ -196,9 +196,9 @@ describe('the default hasPermission', () => {
     expect(() => compile(text)).toThrow(message);
   });
 
-  it("serves an entity's own rule, and fails on a circle of rows", async () => {
+  it("serves an entity's own rule, and grants nothing for a circle of rows", async () => {
     expect(await db.verdicts(Folder, alice, [1, 2, 3])).toEqual(['granted', 'granted', 'granted']);
     expect(await db.verdicts(Folder, { id: 'carol' }, [3])).toEqual(['denied']);
-    await expect(db.verdicts(Folder, alice, [4])).rejects.toThrow(/circle/);
+    expect(await db.verdicts(Folder, alice, [4])).toEqual(['denied']);
   });
 });

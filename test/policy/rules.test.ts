@@ -47,7 +47,7 @@ const inMemoryOnly: [string, number[]][] = [
   ['this.shouting', [2]],
   ["this.settings?.theme == 'dark'", [1]],
   ["this.project.members.^[id == 2].name == 'bob'", [1]],
-  ["hasPermission(this.project, 'read')", [1]],
+  ["hasPermission(this.project.id, 'Project', 'read')", [1]],
 ];
 
 const others = [

@@ -5,7 +5,6 @@ import { isFunctionName } from '../../expression/compile-functions.js';
 import { Compilation } from '../../expression/compilation.js';
 import { compileNode } from '../../expression/compile-node.js';
 import { propertyOfGetter } from '../../expression/methods.js';
-import { memberNames as namesOnObject } from '../../expression/own-methods.js';
 import { isSpringWord } from '../../expression/spring-words.js';
 import { childrenOf, mapChildren, type Node, type NodeOf } from '../../expression/syntax-tree.js';
 import { isAlwaysRootName, isTextLiteral } from '../../expression/tree-shapes.js';
@@ -21,6 +20,7 @@ import {
   memberOf,
 } from '../members.js';
 import { RowShape } from '../row-shape.js';
+import { hasProperty, methodNames, unmappedNames } from './class-members.js';
 
 /** A step to something that TypeORM maps. With no `object`, it starts at the element of a selection. */
 export interface Step {
@@ -32,6 +32,13 @@ export interface Step {
 export interface ColumnRead {
   readonly shape: RowShape;
   readonly column: ColumnMetadata;
+}
+
+/** A call of `hasPermission` on the row, or on one related row. */
+interface PermissionCall {
+  readonly subject: Node;
+  readonly permission: Node;
+  readonly shape: RowShape;
 }
 
 /** What a node is known to give: an entity or an embedded object, or a list of them. */
@@ -65,40 +72,6 @@ function joined(parts: readonly Facts[], places: readonly Place[] = []): Facts {
   };
 }
 
-function classOf({ metadata, prefix }: Holder): unknown {
-  return prefix === '' ? metadata.target : metadata.findEmbeddedWithPropertyPath(prefix.slice(0, -1))?.type;
-}
-
-function methodNames(holder: Holder): string[] {
-  const type = classOf(holder);
-  return typeof type === 'function' ? namesOnObject(type.prototype as object) : [];
-}
-
-/** What a loaded object has beside its columns and relations. */
-function unmappedNames(holder: Holder): string[] {
-  const { metadata, prefix } = holder;
-  const methods = methodNames(holder);
-  const getters = methods.flatMap((name) => propertyOfGetter(name, 0) ?? []);
-  if (prefix !== '') return [...methods, ...getters];
-  const fields = Object.keys(metadata.create(undefined, { fromDeserializer: true }) as object);
-  return [...methods, ...getters, ...fields, ...metadata.relationIds.map(({ propertyName }) => propertyName)];
-}
-
-/** A method, such as `delete()`, is no property. */
-function hasProperty(holder: Holder, name: string): boolean {
-  if (memberOf(holder, name) !== undefined) return true;
-  const type = classOf(holder);
-  const member = typeof type === 'function' ? descriptorOn(type.prototype as object | null, name) : undefined;
-  return typeof member?.value !== 'function' && unmappedNames(holder).includes(name);
-}
-
-function descriptorOn(prototype: object | null, name: string): PropertyDescriptor | undefined {
-  if (prototype === null) return undefined;
-  return (
-    Object.getOwnPropertyDescriptor(prototype, name) ?? descriptorOn(Reflect.getPrototypeOf(prototype), name)
-  );
-}
-
 /** Reads a bare word of Spring's, such as `admin`, as `this.admin` where the row has such a property. */
 export function withRowWords(node: Node, metadata: EntityMetadata): Node {
   if (node.kind === 'name' && isSpringWord(node.name) && hasProperty(holderOf(metadata), node.name)) {
@@ -130,6 +103,7 @@ export class RuleAnalysis {
   readonly ownerTests = new Set<Node>();
   /** The bare names inside a selection that are Spring's words, as the element has no such property. */
   readonly words = new Set<Node>();
+  readonly permissionCalls = new Map<Node, PermissionCall>();
   private readonly dependent = new Set<Node>();
   private readonly names: Compilation;
 
@@ -138,6 +112,8 @@ export class RuleAnalysis {
     readonly text: string,
     metadata: EntityMetadata,
     readonly environment: Environment,
+    /** A to-one relation that leads to a soft-deleted row is unknown, and not null. */
+    readonly isDeletedUnknown = false,
   ) {
     this.shape = new RowShape(metadata);
     this.names = new Compilation(text, environment, {}, compileNode);
@@ -223,6 +199,11 @@ export class RuleAnalysis {
       this.ownerTests.add(node);
       return { places: [], readsRow: true, readsElement: false };
     }
+    const [subject, permission] = 'args' in node && args.length === 2 ? node.args : [];
+    const [only, ...others] = args[0]?.places ?? [];
+    const isOneRow = only && others.length === 0 && !only.isList && only.holder.prefix === '';
+    if (name === 'hasPermission' && subject && permission && isOneRow)
+      this.permissionCalls.set(node, { subject, permission, shape: only.shape });
     if (name !== 'this' && (name !== 'getThis' || isFunctionName(name, this.names))) return joined(args);
     this.rows.add(node);
     const place = { holder: holderOf(this.shape.metadata), shape: this.shape, isList: false };

@@ -2,6 +2,7 @@ import type { CompiledValue } from '../../expression/compile.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
 import { createScope, type Scope } from '../../support/rule-context.js';
 import type { Condition } from '../condition.js';
+import type { Recursion } from '../delegated-policy.js';
 import { RowNeededError } from '../row-needed.error.js';
 import type { Table } from '../tables.js';
 
@@ -15,10 +16,18 @@ export class Binding {
   private rowNeeded: RowNeededError | undefined;
 
   constructor(
-    private readonly scope: Scope,
+    readonly scope: Scope,
     readonly row: Table,
     readonly isOwner: () => Condition,
+    /** For a delegated rule, the binding that keeps the values and is run again. */
+    private readonly outer?: Binding,
+    readonly recursion?: Recursion,
   ) {}
+
+  /** The binding for a delegated rule, which is about another row. */
+  at(row: Table, isOwner: () => Condition, recursion: Recursion | undefined): Binding {
+    return new Binding(this.scope, row, isOwner, this, recursion);
+  }
 
   /** Runs `build`, and starts it again after each value that it had to wait for. */
   run(build: () => Condition): MaybePromise<Condition> {
@@ -36,6 +45,7 @@ export class Binding {
   }
 
   valueOf(part: CompiledValue): unknown {
+    if (this.outer) return this.outer.valueOf(part);
     if (!this.values.has(part)) {
       const value = part.evaluate(
         part.reads.anything ? createScope(this.scope, this.missingRow(), this.scope.args) : this.scope,

@@ -25,6 +25,7 @@ type Holder = Readonly<Record<string, unknown>>;
 
 // Not null: `this.parent == null` must not hold just because the parent was left out of a query.
 const NOT_LOADED = new Unknown('it is not loaded, or not stored yet');
+const SOFT_DELETED = new Unknown('it is soft-deleted');
 
 /** True for what a single-table parent lists on behalf of a child that this row is not. */
 function isOtherClasses(member: ColumnMetadata | RelationMetadata, holder: Holder): boolean {
@@ -43,7 +44,12 @@ function readColumn(column: ColumnMetadata, holder: Holder): unknown {
   return ruleValueOf(column, value);
 }
 
-function readRelation(relation: RelationMetadata, holder: Holder, { withDeleted }: RowScope): unknown {
+function readRelation(
+  relation: RelationMetadata,
+  holder: Holder,
+  { withDeleted }: RowScope,
+  isDeletedUnknown: boolean,
+): unknown {
   // Reading a lazy relation's own property would send a query.
   const value = holder[relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName];
   if (value === undefined && isOtherClasses(relation, holder)) return isToMany(relation) ? [] : null;
@@ -51,10 +57,16 @@ function readRelation(relation: RelationMetadata, holder: Holder, { withDeleted 
   const isLive = (row: object | null): boolean =>
     row !== null && !isSoftDeleted(relation.inverseEntityMetadata, row);
   if (Array.isArray(value)) return value.filter(isLive);
+  if (isDeletedUnknown && value !== null && !isLive(value)) return SOFT_DELETED;
   return withDeleted || isLive(value) ? value : null;
 }
 
-function compileStep(node: Node, { object, safe, member }: Step, compilation: Compilation): Evaluator {
+function compileStep(
+  node: Node,
+  { object, safe, member }: Step,
+  compilation: Compilation,
+  isDeletedUnknown: boolean,
+): Evaluator {
   if (member.kind === 'embedded') return compileNode(node, compilation);
   const holder: Evaluator = object ? compilation.compile(object) : (_scope, element) => element?.value;
   const absent = whenAbsent({ ...node, object: object ?? node, safe }, compilation);
@@ -63,7 +75,7 @@ function compileStep(node: Node, { object, safe, member }: Step, compilation: Co
     const read =
       member.kind === 'column'
         ? readColumn(member.column, value as Holder)
-        : readRelation(member.relation, value as Holder, scope as RowScope);
+        : readRelation(member.relation, value as Holder, scope as RowScope, isDeletedUnknown);
     return compilation.locate(read, node);
   });
 }
@@ -74,8 +86,16 @@ export function compileForMemory(analysis: RuleAnalysis): (scope: RowScope) => M
   const compilation: Compilation = new Compilation(text, environment, {}, (node) => {
     if (ownerTests.has(node)) return (scope) => (scope as RowScope).isOwner;
     if (node.kind === 'name' && words.has(node)) return compileRootName(node.name, node, compilation);
+    const call = analysis.permissionCalls.get(node);
+    if (call && analysis.shape.chainTo(call.shape)?.every(({ isWithJoinColumn }) => isWithJoinColumn)) {
+      const ask = compileNode(node, compilation);
+      return (scope, element) =>
+        ask({ ...scope, asksWithDeleted: (scope as RowScope).withDeleted } as Scope, element);
+    }
     const step = steps.get(node);
-    return step ? compileStep(node, step, compilation) : compileNode(node, compilation);
+    return step
+      ? compileStep(node, step, compilation, analysis.isDeletedUnknown)
+      : compileNode(node, compilation);
   });
   const isFalse = (node: Node): Unknown => new Unknown(`${compilation.source(node)} is false`);
   const evaluate = compileJunction('and', tree.kind === 'and' ? tree.operands : [tree], compilation, isFalse);

@@ -4,18 +4,22 @@ import { compileRule } from '../../expression/compile.js';
 import type { Environment, Verdict } from '../../expression/environment.js';
 import { ExpressionError } from '../../expression/expression-error.js';
 import { parse } from '../../expression/parser.js';
+import type { Node } from '../../expression/syntax-tree.js';
 import { configError } from '../../support/config-error.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
 import { createScope } from '../../support/rule-context.js';
 import type { ColumnMetadata } from '../column-type.js';
 import type { Condition } from '../condition.js';
+import { DelegatedPolicy } from '../delegated-policy.js';
+import type { PolicyFinder } from '../hierarchy-policy.js';
 import { RowNeededError } from '../row-needed.error.js';
 import type { RowShape } from '../row-shape.js';
 import type { Table } from '../tables.js';
-import { RuleAnalysis, withRowWords } from './analysis.js';
+import { type ColumnRead, RuleAnalysis, withRowWords } from './analysis.js';
 import { type AccessWithBefore, BEFORE_FUNCTION, refuseBefore, withOldValues } from './before.js';
 import { Binding } from './binding.js';
 import { type CallerComparison, callerComparisonsIn } from './caller-comparisons.js';
+import { callsNeeded, type Delegation, delegationsIn } from './delegation.js';
 import { compileForMemory } from './in-memory.js';
 import { compileForSql } from './sql-compiler.js';
 import type { Test } from './terms.js';
@@ -28,13 +32,16 @@ export interface RuleSource {
   readonly mayTestOwner: boolean;
   /** True for `afterUpdate`. */
   readonly hasBefore?: boolean;
+  /** True for `shared`, where a relation to a soft-deleted row must not count as null. */
+  readonly isDeletedUnknown: boolean;
+  readonly findPolicy: PolicyFinder;
 }
 
 function analyse(
-  { metadata, action, text, mayTestOwner, hasBefore }: RuleSource,
+  { metadata, action, text, mayTestOwner, hasBefore, isDeletedUnknown, findPolicy }: RuleSource,
   outer: Environment,
   oldColumns: Set<ColumnMetadata>,
-): RuleAnalysis {
+): [RuleAnalysis, Map<Node, Delegation>] {
   // This only makes the name known. Each back end answers isOwner() in its own way.
   const environment = {
     ...outer,
@@ -44,9 +51,9 @@ function analyse(
     const parsed = withRowWords(parse(text), metadata);
     const tree = hasBefore ? withOldValues(parsed, text, metadata, oldColumns) : refuseBefore(parsed, text);
     compileRule(text, environment, {}, tree);
-    const analysis = new RuleAnalysis(tree, text, metadata, environment);
+    const analysis = new RuleAnalysis(tree, text, metadata, environment, isDeletedUnknown);
     const [ownerTest] = analysis.ownerTests;
-    if (ownerTest === undefined || mayTestOwner) return analysis;
+    if (ownerTest === undefined || mayTestOwner) return [analysis, delegationsIn(analysis, findPolicy)];
     throw new ExpressionError(
       'calls isOwner(), but the entity has no owner.',
       text,
@@ -70,7 +77,10 @@ export class RowRule {
   /** The rule is `isOwner()` and nothing more. */
   readonly isOnlyOwnerTest: boolean;
   readonly callerComparisons: readonly CallerComparison[];
-  readonly sqlProblem: string | undefined;
+  readonly columnReads: readonly ColumnRead[];
+  readonly delegations: ReadonlyMap<Node, Delegation>;
+  private readonly tree: Node;
+  private problem: { readonly text: string | undefined } | undefined;
   private readonly inSql: Test | string;
   private readonly inMemory: ReturnType<typeof compileForMemory>;
 
@@ -78,14 +88,41 @@ export class RowRule {
     private readonly source: RuleSource,
     environment: Environment,
   ) {
-    const analysis = analyse(source, environment, this.oldColumns);
+    const [analysis, delegations] = analyse(source, environment, this.oldColumns);
+    this.tree = analysis.tree;
+    this.delegations = delegations;
+    this.columnReads = [...analysis.columns.values()].flat();
     this.shape = analysis.shape;
     this.usesOwner = analysis.ownerTests.size > 0;
     this.isOnlyOwnerTest = analysis.ownerTests.has(analysis.tree);
     this.callerComparisons = callerComparisonsIn(analysis);
     this.inMemory = compileForMemory(analysis);
-    this.inSql = compileForSql(analysis);
-    this.sqlProblem = typeof this.inSql === 'string' ? this.inSql : undefined;
+    this.inSql = compileForSql(analysis, delegations);
+  }
+
+  /** Why SQL cannot express the rule, or a policy that it delegates to. Those are compiled only now, as they may delegate back. */
+  get sqlProblem(): string | undefined {
+    this.problem ??= { text: this.ownSqlProblem ?? this.delegatedProblem() };
+    return this.problem.text;
+  }
+
+  get ownSqlProblem(): string | undefined {
+    if (typeof this.inSql === 'string') return this.inSql;
+    const negated = [...this.delegations.values()].find(
+      (call) => DelegatedPolicy.of(call).leadsToRecursion && this.callsNeeded((it) => it === call) > 1,
+    );
+    return (
+      negated &&
+      `${negated.text} is recursive, and so cannot stand under ! or be used as a value. Say who may, and not who may not.`
+    );
+  }
+
+  /** How many of these delegations may have to grant at once. `Infinity` where one may have to deny. */
+  callsNeeded(isCounted: (call: Delegation) => boolean): number {
+    return callsNeeded(this.tree, (node) => {
+      const call = this.delegations.get(node);
+      return call !== undefined && isCounted(call);
+    });
   }
 
   judge(access: Access, row: object, isOwner: boolean, withDeleted = false): MaybePromise<Verdict> {
@@ -93,24 +130,30 @@ export class RowRule {
   }
 
   toCondition(access: AccessWithBefore, row: Table, isOwner: () => Condition): MaybePromise<Condition> {
-    const { inSql } = this;
-    if (typeof inSql === 'string') {
-      throw configError(
-        this.source.metadata.name,
-        `SQL cannot express the ${this.source.action} rule: ${inSql}`,
-      );
-    }
     const binding = new Binding(
       createScope(access, undefined, access.before && [access.before]),
       row,
       isOwner,
     );
     try {
-      const condition = binding.run(() => inSql.holds({ binding, element: undefined }, true));
+      const condition = binding.run(() => this.conditionIn(binding));
       return isPromise(condition) ? condition.catch((error: unknown) => this.fail(error)) : condition;
     } catch (error) {
       return this.fail(error);
     }
+  }
+
+  /** Only within `Binding.run`. */
+  conditionIn(binding: Binding): Condition {
+    const { inSql, sqlProblem, source } = this;
+    if (typeof inSql === 'string' || sqlProblem !== undefined)
+      throw configError(source.metadata.name, `SQL cannot express the ${source.action} rule: ${sqlProblem}`);
+    return inSql.holds({ binding, element: undefined }, true);
+  }
+
+  private delegatedProblem(): string | undefined {
+    const reached = [...this.delegations.values()].flatMap((call) => DelegatedPolicy.of(call).withReached);
+    return reached.flatMap(({ ownProblem }) => ownProblem ?? [])[0];
   }
 
   private fail(error: unknown): never {

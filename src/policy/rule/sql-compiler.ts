@@ -3,9 +3,11 @@ import type { Node, NodeOf } from '../../expression/syntax-tree.js';
 import { isCertainlyText, isNullLiteral } from '../../expression/tree-shapes.js';
 import { isUnknown } from '../../expression/unknown.js';
 import { isAbsent } from '../../expression/values.js';
-import type { Condition } from '../condition.js';
+import { type Condition, unless } from '../condition.js';
+import { DelegatedPolicy } from '../delegated-policy.js';
 import type { RuleAnalysis } from './analysis.js';
 import { whyNotInSql } from './column-values.js';
+import type { Delegation } from './delegation.js';
 import { canCalculate, resultTypeOf, whereCalculated } from './sql-arithmetic.js';
 import { compare } from './sql-comparison.js';
 import {
@@ -19,7 +21,7 @@ import {
   testOn,
   valueAsTest,
 } from './sql-logic.js';
-import { columnValue } from './sql-rows.js';
+import { columnValue, NEVER } from './sql-rows.js';
 import { Inexpressible, StepCompiler } from './step-compiler.js';
 import { type Context, costOfAll, NULL, pick, type Term, type Test, type Value } from './terms.js';
 
@@ -27,6 +29,13 @@ import { type Context, costOfAll, NULL, pick, type Term, type Test, type Value }
 const MAX_SIZE = 5000;
 
 class SqlCompiler extends StepCompiler {
+  constructor(
+    analysis: RuleAnalysis,
+    private readonly delegations: ReadonlyMap<Node, Delegation>,
+  ) {
+    super(analysis);
+  }
+
   test(node: Node): Test {
     const test = this.directTest(node) ?? valueAsTest(this.value(node));
     return test.size > MAX_SIZE ? this.refuse(node, 'it has too many cases') : test;
@@ -36,6 +45,8 @@ class SqlCompiler extends StepCompiler {
   private directTest(node: Node): Test | undefined {
     if (this.analysis.isRowFree(node)) return undefined;
     if (this.analysis.ownerTests.has(node)) return IS_OWNER;
+    const delegation = this.delegations.get(node);
+    if (delegation) return this.delegated(delegation);
     switch (node.kind) {
       case 'not':
         return negation(this.test(node.operand));
@@ -59,6 +70,25 @@ class SqlCompiler extends StepCompiler {
       default:
         return undefined;
     }
+  }
+
+  /** Unknown where there is no related row, and otherwise true or false. */
+  private delegated(delegation: Delegation): Test {
+    const row = this.row(delegation.subject);
+    const policy = DelegatedPolicy.of(delegation);
+    return {
+      size: row.cases + 1,
+      holds: (context, wanted) =>
+        row.where(
+          context,
+          (table) => {
+            if (wanted === 'either') return true;
+            const isGranted = policy.conditionAt(table, context.binding);
+            return wanted ? isGranted : unless(isGranted);
+          },
+          NEVER,
+        ),
+    };
   }
 
   private comparison(node: NodeOf<'compare'>): Test {
@@ -162,9 +192,12 @@ class SqlCompiler extends StepCompiler {
 }
 
 /** The rule as a test that yields SQL, or the reason why SQL cannot express it. */
-export function compileForSql(analysis: RuleAnalysis): Test | string {
+export function compileForSql(
+  analysis: RuleAnalysis,
+  delegations: ReadonlyMap<Node, Delegation>,
+): Test | string {
   try {
-    return new SqlCompiler(analysis).test(analysis.tree);
+    return new SqlCompiler(analysis, delegations).test(analysis.tree);
   } catch (error) {
     if (error instanceof Inexpressible) return error.message;
     throw error;

@@ -14,7 +14,7 @@ import {
 import { asDouble, asText } from '../dialect.js';
 import { matchStored } from '../exact-match.js';
 import { attempt } from '../id-parser.js';
-import { follow, leadsNowhere, type Table } from '../tables.js';
+import { follow, isUnset, leadsNowhere, type Table } from '../tables.js';
 import { ruleTypeOf, ruleValueOf } from './column-values.js';
 import { type Context, NULL, type Term, type Value } from './terms.js';
 
@@ -32,16 +32,23 @@ export const ELEMENT: Row = {
   where: ({ element }, then) => element !== undefined && then(element),
 };
 
-export function relatedRow(from: Row, relation: RelationMetadata, safe: boolean): Row {
+export function relatedRow(
+  from: Row,
+  relation: RelationMetadata,
+  safe: boolean,
+  isDeletedUnknown: boolean,
+): Row {
+  const isNone = isDeletedUnknown ? isUnset : leadsNowhere;
   return {
     cases: from.cases + 1,
     where: (context, then, ifNull) =>
       from.where(
         context,
         (table) => {
-          const present = follow(relation, table, then);
+          // A copy of the row is not marked as one whose soft-deleted parents may count.
+          const present = follow(relation, isDeletedUnknown ? (column) => table(column) : table, then);
           const absent = ifNull();
-          return absent === false ? present : or(present, and(leadsNowhere(relation, table), absent));
+          return absent === false ? present : or(present, and(isNone(relation, table), absent));
         },
         safe ? ifNull : NEVER,
       ),

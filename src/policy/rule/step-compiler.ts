@@ -72,7 +72,7 @@ export abstract class StepCompiler {
     if (this.analysis.rows.has(node)) return THIS_ROW;
     const { member, object, safe = false } = this.analysis.steps.get(node) ?? {};
     if (member?.kind === 'relation' && !isToMany(member.relation))
-      return relatedRow(this.row(object), member.relation, safe);
+      return relatedRow(this.row(object), member.relation, safe, this.analysis.isDeletedUnknown);
     if (member?.kind !== 'embedded') return this.refuse(node);
     const row = this.row(object);
     return { ...row, where: (context, then, ifNull) => row.where(context, then, () => safe && ifNull()) };

@@ -100,8 +100,16 @@ export class Binding {
     };
     if (marker.kind === 'value') return [answer].flat().map(parameter).join(', ') || 'NULL';
     const { qualifier, withDeleted, isChange, table, lock = 'none' } = marker;
+    // Only the judge of writes says how to lock, and it asks about the rows that a write touches.
+    const isForFewRows = marker.lock !== undefined;
     const changedTable = isChange ? table : undefined;
-    const sql = (answer as BoundCondition).toSql({ qualifier, parameter, withDeleted, changedTable });
+    const sql = (answer as BoundCondition).toSql({
+      qualifier,
+      parameter,
+      withDeleted,
+      changedTable,
+      isForFewRows,
+    });
     return lockingSubqueries(sql, dialectOf(this.entityOf(marker)), lock);
   }
 

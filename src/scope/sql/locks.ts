@@ -16,8 +16,8 @@ export function lockClause(lock: Lock, dialect: Dialect): string {
  */
 export function lockingSubqueries(sql: string, dialect: Dialect, lock: Lock): string {
   if (lock === 'none' || dialect === 'sqlite' || !sql.includes('(SELECT ')) return sql;
-  // PostgreSQL cannot lock under an aggregate.
-  const lockable = dialect === 'postgres' ? /^\(SELECT (?!\w+\()/ : /^\(SELECT /;
+  // PostgreSQL cannot lock under an aggregate, nor the `SELECT *` that opens a recursive query.
+  const lockable = dialect === 'postgres' ? /^\(SELECT (?!\w+\(|\*)/ : /^\(SELECT /;
   const clause = lockClause(lock, dialect);
   const locks: boolean[] = [];
   let result = '';

@@ -15,6 +15,7 @@ import { checkAfterUpdate } from './after-update.js';
 import { denial } from './denials.js';
 import { byKeys, narrowed } from './row-queries.js';
 import { keyIn } from './row-values.js';
+import { createReads } from './rules/create-reads.js';
 import { columnsId, referencedBy } from './rules/foreign-keys.js';
 import type { CallerPath } from './rules/policy-graph.js';
 import type { TableRules } from './rules/write-rules.js';
@@ -132,9 +133,7 @@ export class FinalChecks {
   ): Promise<void> {
     const { metadata, policy } = table;
     const own = created.filter((row) => row.table === table);
-    const lists = (policy?.classPolicies ?? [])
-      .flatMap((it) => it.rule(action).shape.chains())
-      .filter((chain) => !chain.at(-1)?.isWithJoinColumn);
+    const { lists, vouching, isRecursive } = createReads(policy, action);
     const listing = (tablePath: string): RelationMetadata[][] =>
       lists.filter((chain) =>
         [chain.at(-1)?.inverseEntityMetadata, chain.at(-1)?.junctionEntityMetadata].some(
@@ -145,11 +144,11 @@ export class FinalChecks {
     const later = new Map<string, StoredRow[]>();
     for (const row of created.slice(created.findIndex((it) => it.table === table))) {
       const { tablePath } = row.table.metadata;
-      if (row.table !== table && listing(tablePath).length > 0 && !this.isInNewLists(row))
-        addTo(later, tablePath, row);
+      const mayVouch = vouching.has(tablePath) || (listing(tablePath).length > 0 && !this.isInNewLists(row));
+      if (row.table !== table && mayVouch) addTo(later, tablePath, row);
     }
     const unseen =
-      (hidesOwn: boolean) =>
+      (hidden: readonly StoredRow[], isRanked = true) =>
       (parameters: Parameters): Unseen =>
       (tablePath, alias) => {
         const others = later.get(tablePath) ?? [];
@@ -163,20 +162,42 @@ export class FinalChecks {
               ),
             ]
           : [];
-        if (hidesOwn && tablePath === metadata.tablePath)
-          tests.push(`(${isNotEarlier(alias, table, own, parameters)})`);
+        if (hidden.length > 0 && tablePath === metadata.tablePath)
+          tests.push(
+            `(${
+              isRanked
+                ? isNotEarlier(alias, table, hidden, parameters)
+                : hasOneOf(
+                    alias,
+                    metadata.primaryColumns,
+                    hidden.map(({ key }) => key),
+                    parameters,
+                  )
+            })`,
+          );
         return tests.join(' OR ') || undefined;
       };
 
+    const passInOrder = async (rows: readonly StoredRow[]): Promise<boolean> => {
+      const readsOwn = vouching.has(metadata.tablePath) || listing(metadata.tablePath).length > 0;
+      if (!isRecursive || !readsOwn || this.call.scope.dialect !== 'mysql')
+        return this.allPass(table, action, rows, unseen(own));
+      // On MySQL a recursive query cannot refer to the row that is judged, so each row takes a statement.
+      for (const row of rows)
+        if (!(await this.allPass(table, action, [row], unseen(own.slice(own.indexOf(row)), false))))
+          return false;
+      return true;
+    };
+
     // A parent that comes with its first rows has no others to judge them by, and is judged by its own rule.
     const isInNewParent = (row: StoredRow): boolean =>
-      circles.every((chain) => this.staysInNewParent(chain, row));
+      !vouching.has(metadata.tablePath) && circles.every((chain) => this.staysInNewParent(chain, row));
     const asked = own.filter((row) => only?.has(row) ?? true);
     const [first, others] = [asked.filter(isInNewParent), asked.filter((row) => !isInNewParent(row))];
     const passes =
-      (await this.allPass(table, action, others, unseen(true))) &&
-      ((await this.allPass(table, action, first, unseen(false))) ||
-        (circles.length > 0 && (await this.allPass(table, action, first, unseen(true)))));
+      (await passInOrder(others)) &&
+      ((await this.allPass(table, action, first, unseen([]))) ||
+        (circles.length > 0 && (await passInOrder(first))));
     if (!passes)
       throw denial(
         this.call,
@@ -221,6 +242,7 @@ export class FinalChecks {
       qualifier: tableName(metadata),
       parameter: parameters.add,
       withDeleted: queries.withDeleted,
+      isForFewRows: true,
     };
     const rule = condition.toSql({ ...target, unseen: unseen?.(parameters) });
     const locked = lockingSubqueries(rule, this.call.scope.dialect, locking.dependency);

@@ -25,7 +25,9 @@ export async function judge(
   const arriving = newKeysIn(table, changes);
   for (const change of changes) {
     const { stored, descendants } = change;
-    if (stored && change.changesDeleteDate) write.require(stored, 'delete');
+    // To move a row needs `delete` where it was, and `create` where it goes.
+    const moves = change.moves(write.options.transferred);
+    if (stored && (change.changesDeleteDate || moves)) write.require(stored, 'delete');
     for (const row of descendants) write.require(row, 'update');
     for (const reference of table.references) {
       const [from, to] = [change.oldTarget(reference.columns), change.newTarget(reference.columns)];
@@ -38,7 +40,7 @@ export async function judge(
     judgeFields(write, change);
     if (stored && change.after && action !== 'delete') write.atEnd.requireAfterUpdate(stored);
     // To repoint a granting row, or to bring it back, needs what creating it would.
-    if (stored && change.regrants) write.atEnd.requireCreate(stored);
+    if (stored && (change.regrants || moves)) write.atEnd.requireCreate(stored);
   }
 }
 

@@ -26,10 +26,10 @@ export class RelatedRows {
   /** `isAhead`: the changes are only foreseen, so a row that they point at may be about to be inserted. */
   async load(table: TableRules, changes: readonly RowChange[], isAhead = false): Promise<void> {
     const { metadata } = table;
-    const redated = changes.flatMap((change) =>
-      change.changesDeleteDate && change.stored ? [change.stored.key] : [],
+    const leaving = changes.flatMap((change) =>
+      (change.changesDeleteDate || change.moves()) && change.stored ? [change.stored.key] : [],
     );
-    await this.rows.load(metadata, metadata.primaryColumns, redated, { actions: ['delete'], lock: 'write' });
+    await this.rows.load(metadata, metadata.primaryColumns, leaving, { actions: ['delete'], lock: 'write' });
     for (const reference of table.references) await this.loadTargets(table, reference, changes, isAhead);
     for (const guard of table.fields) {
       const values = changes.flatMap((change) =>

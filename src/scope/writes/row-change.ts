@@ -70,6 +70,12 @@ export class RowChange {
     );
   }
 
+  /** A stored row changes a reference that its rules delegate through. A transfer of that column has its own rule. */
+  moves(transferred?: string): boolean {
+    const columns = this.table.references.flatMap((it) => (it.isDelegated ? it.columns : []));
+    return this.stored !== undefined && this.changes(columns.filter((it) => it.databaseName !== transferred));
+  }
+
   changes(columns: readonly ColumnMetadata[]): boolean {
     return columns.some(({ databaseName }) => this.changed.includes(databaseName));
   }

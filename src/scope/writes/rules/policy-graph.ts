@@ -20,6 +20,8 @@ export interface KeyUse {
   holds?: 'owner' | 'tenant';
   /** The target's owners are this row's owners, as a project's are its tasks'. */
   leadsToOwner?: boolean;
+  /** The row's rules delegate through this key, so to change it is to move the row. */
+  isDelegated?: boolean;
   /** The ways on from the target to a tenant. */
   toTenant?: PathRest[];
 }
@@ -93,6 +95,9 @@ export class PolicyGraph {
         (junction ?? entity).tablePath === from.tablePath || entity.tablePath === from.tablePath;
       if (typeof by !== 'string' && by.action === 'create' && isOwnTable) use.isCounted = true;
     }
+    const isAction = typeof by !== 'string' && !by.action.startsWith('@');
+    if (read.isDelegated && isAction && index === 0 && relation.isWithJoinColumn)
+      this.key(onward).isDelegated = true;
     const endsInKey =
       rest.length === 0 &&
       referencedBy(onward).some(({ databaseName }) => databaseName === column?.databaseName);
