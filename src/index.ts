@@ -27,6 +27,7 @@ export { Public, type PublicOptions } from './method-security/public.decorator.j
 export type { Authentication, CallerId, Identity, Principal } from './support/caller.js';
 
 // Entity policies
+export type { ExplainedRule, Explanation } from './policy/asking/explanation.js';
 export { Authorizer } from './policy/authorizer.js';
 export { type Ownable, Owned, type OwnedOptions } from './policy/owned.decorator.js';
 export { IgnoreOwnership } from './guard/ignore-ownership.decorator.js';

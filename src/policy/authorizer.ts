@@ -5,6 +5,8 @@ import { boundedCache } from '../expression/bounded-cache.js';
 import { compileRule } from '../expression/compile.js';
 import type { CompiledRule } from '../expression/environment.js';
 import { createScope } from '../support/rule-context.js';
+import { explain } from './asking/explain.js';
+import type { Explanation } from './asking/explanation.js';
 import { permittedActions } from './asking/permitted-actions.js';
 import type { EntityPolicy } from './entity-policy.js';
 import { Policies } from './policies.js';
@@ -80,6 +82,19 @@ export class Authorizer {
       access,
       idsOrRows,
       actions,
+    );
+  }
+
+  /** What `can` answers, with the verdict of each part of the rule. It is for logs and tests. `onDecision` is not told. */
+  async explain(action: string, entity: EntityTarget<ObjectLiteral>, id: unknown): Promise<Explanation> {
+    const { policies } = this;
+    const access = policies.settings.realm.current('Authorizer.explain');
+    return explain(
+      policies,
+      policies.require(policies.settings.dataSources.metadataOf(entity)),
+      action,
+      access,
+      id,
     );
   }
 

@@ -26,13 +26,15 @@ export class HierarchyPolicy {
     readonly metadata: EntityMetadata,
     settings: PolicySettings,
     findPolicy: PolicyFinder,
+    /** An explanation gives its own, to judge one part of a policy alone. */
+    declare = declarationOf,
   ) {
-    this.own = new ClassPolicy(metadata, declarationOf(metadata), settings, findPolicy);
+    this.own = new ClassPolicy(metadata, declare(metadata), settings, findPolicy);
     this.descendants = descendantsOf(metadata);
     const table = rootTable();
     this.isInstance = isInstance(table, metadata);
     const children = this.descendants.flatMap((child) => {
-      const declaration = declarationOf(child);
+      const declaration = declare(child);
       if (isSameDeclaration(declaration, this.own.declaration)) return [];
       return {
         policy: new ClassPolicy(child, declaration, settings, findPolicy),

@@ -264,3 +264,54 @@ describe('accessMatrix', () => {
     await expect(ask(dataSource.manager.create(Expense, { id: 99 }))).rejects.toThrow('is not stored');
   });
 });
+
+describe('Authorizer.explain', () => {
+  it('prints the verdict of each part, and tells onDecision nothing', () =>
+    withMockUser(manager, async () => {
+      decisions.length = 0;
+      const explanation = await authorizer.explain('approve', Expense, 7);
+      expect(String(explanation).split('\n')).toEqual([
+        '? approve Expense',
+        '  ✓ tenant boundary: company',
+        "  ? hasRole('MANAGER') and !isOwner() and this.amount <= 500",
+        "    ✓ hasRole('MANAGER')",
+        '    ✓ !isOwner()',
+        '      ✗ isOwner()',
+        '    ? this.amount <= 500',
+      ]);
+      expect([explanation.granted, inspect(explanation), decisions]).toEqual([
+        false,
+        String(explanation),
+        [],
+      ]);
+      expect(await authorizer.explain('approve', Expense, 2)).toMatchObject({
+        granted: true,
+        rule: { verdict: true },
+      });
+    }));
+
+  it("shows that only the tenant stands in the way, and holds none of the row's values", async () => {
+    expect(await withMockUser(alice, () => authorizer.explain('update', Expense, 4))).toEqual({
+      granted: false,
+      rule: {
+        text: 'update Expense',
+        verdict: false,
+        parts: [
+          { text: 'tenant boundary: company', verdict: false, parts: [] },
+          { text: 'isOwner()', verdict: true, parts: [] },
+        ],
+      },
+    });
+    expect(await withoutSecurity(() => authorizer.explain('update', Expense, 4))).toMatchObject({
+      granted: true,
+      rule: { verdict: true },
+    });
+  });
+
+  it('has no rule for a bad id or a missing row, and refuses an unknown action', () =>
+    withMockUser(alice, async () => {
+      for (const id of [6, 99, '1abc', undefined])
+        expect(await authorizer.explain('read', Expense, id)).toEqual({ granted: false });
+      await expect(authorizer.explain('aprove', Expense, 1)).rejects.toThrow('Use read, create');
+    }));
+});

@@ -31,28 +31,23 @@ async function conditionOf(
 }
 
 /** The actions that SQL can express share one statement. Each of the others takes a by-id check of its own. */
-export async function permittedActions(
+export async function grantedAmong(
   policy: EntityPolicy,
   access: Access,
-  idsOrRows: readonly unknown[],
-  actions: readonly string[] = policy.actions.filter((action) => action !== 'create'),
+  keys: readonly Key[],
+  actions: readonly string[],
 ): Promise<string[][]> {
-  const lookups = new Map(actions.map((action) => [action, policy.lookup({ action, load: false })]));
-  const [anyLookup] = lookups.values();
-  const given = Array.from(idsOrRows, (idOrRow) => anyLookup && keyOf(anyLookup, idOrRow));
-  const keys = given.filter((key) => key !== undefined);
-  if (keys.length === 0) return given.map(() => []);
-
   const isGranted = new Map<string, readonly (boolean | undefined)[]>();
   const inSql = new Map<string, Condition>();
-  for (const [action, lookup] of lookups) {
+  for (const action of keys.length === 0 ? [] : actions) {
     const condition = await conditionOf(policy, action, access);
-    if (condition !== undefined) inSql.set(action, condition);
-    else
+    if (condition === undefined) {
+      const outcomes = await policy.lookup({ action, load: false }).check(access, keys, []);
       isGranted.set(
         action,
-        (await lookup.check(access, keys, [])).map(({ verdict }) => verdict === 'granted'),
+        outcomes.map(({ verdict }) => verdict === 'granted'),
       );
+    } else inSql.set(action, condition);
   }
   const found = inSql.size === 0 ? [] : await testRows(policy.metadata, keys, [...inSql.values()]);
   for (const [index, action] of [...inSql.keys()].entries())
@@ -60,9 +55,24 @@ export async function permittedActions(
       action,
       found.map((flags) => flags?.[index]),
     );
+  return keys.map((_, index) => actions.filter((action) => isGranted.get(action)?.[index]));
+}
 
-  const permitted = new Map(
-    keys.map((key, index) => [key, [...lookups.keys()].filter((action) => isGranted.get(action)?.[index])]),
+export async function permittedActions(
+  policy: EntityPolicy,
+  access: Access,
+  idsOrRows: readonly unknown[],
+  actions: readonly string[] = policy.actions.filter((action) => action !== 'create'),
+): Promise<string[][]> {
+  // Making a lookup throws for an unknown action. They all read keys alike.
+  const [lookup] = actions.map((action) => policy.lookup({ action, load: false }));
+  const given = Array.from(idsOrRows, (idOrRow) => lookup && keyOf(lookup, idOrRow));
+  const granted = await grantedAmong(
+    policy,
+    access,
+    given.filter((key) => key !== undefined),
+    [...new Set(actions)],
   );
-  return given.map((key) => (key && permitted.get(key)) ?? []);
+  let next = 0;
+  return given.map((key) => (key && granted[next++]) ?? []);
 }
