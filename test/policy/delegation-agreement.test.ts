@@ -133,7 +133,7 @@ it.each(seeds)(
     );
     const db = await openPolicies([Branch]);
     try {
-      await db.dataSource.manager.insert(Branch, rows);
+      await db.dataSource.manager.insert(Branch, structuredClone(rows));
       for (const [id, { parent, origin }] of drawn.entries()) {
         const references = { parent: rows[parent] ?? null, origin: rows[origin] ?? null };
         const keys = {
