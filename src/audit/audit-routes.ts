@@ -1,5 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { HandlerDirectory } from '../guard/handler-directory.js';
+import { markingWaysIn } from '../guard/ways-in.js';
 import { ClassCoverage } from '../module/class-coverage.js';
 import { Problems } from '../support/config-error.js';
 import { type AuditedApplication, auditedApplication } from './audited-application.js';
@@ -36,15 +37,16 @@ export function inspectRoutes(application: AuditedApplication): InspectedRoute[]
   // Pointcuts apply only to the classes that it has listed.
   coverage.classes();
 
+  const marked = markingWaysIn(modules);
   const problems = new Problems();
   const routes = endpointsOf(application, directory).flatMap((endpoint) => {
     const { handler, path, versions } = endpoint;
-    const additions = coverage.additionsFor(handler.prototype, handler.key);
+    const additions = coverage.additionsFor(handler.prototype, handler.key, handler.transport === 'http');
     const protection = problems.attempt(() =>
       protectionOf(directory.of(handler.prototype).get(handler.key) ?? handler, additions, application),
     );
     if (protection === undefined) return [];
-    const { status, ...why } = statusOf(endpoint, protection);
+    const { status, ...why } = statusOf({ ...endpoint, handler: marked(handler) }, protection);
     const route: AuditedRoute = {
       method: handler.method,
       path,

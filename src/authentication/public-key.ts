@@ -56,21 +56,22 @@ function fromDer(der: Buffer): SigningKey | undefined {
 }
 
 /** Undoes what env files do to a key: quotes, indentation, `\n` or spaces for line breaks, and base64. */
-function fromText(given: string): SigningKey | undefined {
+function fromText(given: string, readJwk: typeof fromJwk): SigningKey | undefined {
   const text = given
     .trim()
     .replace(/^(["'`])(.*)\1$/s, '$2')
     .trim();
   if (text.startsWith('{')) {
     const jwk = attempt(() => JSON.parse(text.replaceAll('\\"', '"')) as object);
-    return jwk && fromJwk(jwk);
+    return jwk && readJwk(jwk);
   }
   // Keycloak's console shows a realm's key without the first and last line.
   const [, label = '', body = text] = PEM_BLOCK.exec(text) ?? [];
   if (label.includes('PRIVATE KEY')) throw privateKeyError();
   const bytes = Buffer.from(body.replace(/\\+[rn]/g, ''), 'base64');
   return (
-    fromDer(bytes) ?? (/^\s*\{|-----BEGIN /.test(bytes.toString()) ? fromText(bytes.toString()) : undefined)
+    fromDer(bytes) ??
+    (/^\s*\{|-----BEGIN /.test(bytes.toString()) ? fromText(bytes.toString(), readJwk) : undefined)
   );
 }
 
@@ -81,11 +82,16 @@ function fromAnyForm(given: unknown): SigningKey | undefined {
   }
   if (typeof given === 'object' && given !== null && !types.isUint8Array(given)) return fromJwk(given);
   const bytes = bytesOf(given, WHERE);
-  return fromDer(bytes) ?? fromText(bytes.toString());
+  return fromDer(bytes) ?? fromText(bytes.toString(), fromJwk);
 }
 
+function anyKeyIn(jwk: object): SigningKey | undefined {
+  return [(jwk as Jwk).keys ?? jwk].flat().map(keyOfJwk).find(Boolean);
+}
+
+/** True also for a set of keys, as an issuer publishes it. */
 export function isPublicKey(bytes: Buffer): boolean {
-  return attempt(() => fromAnyForm(bytes)) !== undefined;
+  return attempt(() => fromDer(bytes) ?? fromText(bytes.toString(), anyKeyIn)) !== undefined;
 }
 
 export function parsePublicKey(given: unknown): SigningKey {

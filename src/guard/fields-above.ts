@@ -2,6 +2,13 @@
 // other. Their place in the operation does. That is the same for every execution, and for a subscription's events.
 import type { Invocation } from './invocation.js';
 import type { Route } from './route.js';
+import {
+  isRootType,
+  lacksReferenceResolver,
+  objectTypesOf,
+  type Schema,
+  type SchemaType,
+} from './ways-in.js';
 
 interface ResponsePath {
   readonly prev?: ResponsePath;
@@ -22,10 +29,8 @@ interface ResolveInfo {
   readonly operation: Selection;
   readonly fragments: Readonly<Record<string, Selection | undefined>>;
   readonly path: ResponsePath;
-  readonly schema: {
-    getType(name: unknown): object | undefined;
-    getPossibleTypes(type: object): readonly { readonly name: string }[];
-  };
+  readonly parentType: SchemaType;
+  readonly schema: Schema;
 }
 
 function infoOf({ transport, incoming }: Invocation): ResolveInfo | undefined {
@@ -43,9 +48,7 @@ function placeOf(path: ResponsePath | undefined): string {
 /** Federation resolves the references of all types under one field. An interface stands for its implementations. */
 function referencedTypesOf({ incoming }: Invocation, { schema }: ResolveInfo): string[] {
   const name = (incoming[0] as { __typename?: string } | undefined)?.__typename;
-  const type = schema.getType(name);
-  if (name === undefined || type === undefined) return [];
-  return 'isTypeOf' in type ? [name] : schema.getPossibleTypes(type).map((it) => it.name);
+  return objectTypesOf(schema, name).map((it) => it.name);
 }
 
 /** The path has only the root field's alias, so its name is looked up in the operation. */
@@ -56,13 +59,24 @@ function isBeneathEntities({ operation, fragments, path, schema }: ResolveInfo):
   const selections = new Set(operation.selectionSet?.selections);
   for (const { kind, name, alias = name, selectionSet } of selections) {
     if (kind === 'Field') {
-      if (alias?.value === root.key) return name?.value === '_entities';
+      // A fragment on another type may give the same alias to another field, so every one is looked at.
+      if (alias?.value === root.key && name?.value === '_entities') return true;
     } else {
       const inner = selectionSet ?? fragments[name?.value ?? '']?.selectionSet;
       for (const selection of inner?.selections ?? []) selections.add(selection);
     }
   }
   return false;
+}
+
+/** True where no resolver stands above this one. */
+export function isWayIn(invocation: Invocation): boolean {
+  const info = infoOf(invocation);
+  if (info === undefined) return false;
+  const { schema, parentType, path } = info;
+  if (isRootType(schema, parentType)) return true;
+  const isOfRootList = path.prev?.prev !== undefined && path.prev.prev.prev === undefined;
+  return isOfRootList && lacksReferenceResolver(schema, parentType) && isBeneathEntities(info);
 }
 
 /** A scope, a source of callers, or the decision on who may reach what lies beneath. */
@@ -90,13 +104,14 @@ export class FieldsAbove {
   }
 
   /**
-   * True where nothing above has let the caller in: on a root type with a name of its own, and on an entity
-   * that federation hands over with no reference resolver.
+   * True where a field must ask for a caller itself: on a root type, wherever that stands, and beneath `_entities`.
+   * Only a public resolver above it lifts that. One that is not public may have refused a reference beside this one.
    */
-  isWayIn(invocation: Invocation): boolean {
+  needsOwnCaller(invocation: Invocation): boolean {
     const info = infoOf(invocation);
     if (info === undefined) return false;
-    return info.path.prev === undefined || (isBeneathEntities(info) && this.of(invocation).length === 0);
+    if (isRootType(info.schema, info.parentType)) return true;
+    return isBeneathEntities(info) && !this.of(invocation).some(({ plan }) => plan.effective.isPublic);
   }
 
   /** Those above this resolver, nearest first. */

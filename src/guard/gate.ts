@@ -14,7 +14,8 @@ import { denialFor, runBefore } from '../method-security/run-steps.js';
 import type { Caller } from '../support/caller.js';
 import { andThen, isPromise, type MaybePromise } from '../support/maybe-promise.js';
 import { Callers } from './callers.js';
-import { FieldsAbove } from './fields-above.js';
+import { FieldsAbove, isWayIn } from './fields-above.js';
+import { isEntryPoint } from './handler.js';
 import type { Invocation } from './invocation.js';
 import { shareWithLaterGuards } from './later-guards.js';
 import { isOwnershipFailure } from './ownership-failures.js';
@@ -52,7 +53,7 @@ function scopedCopyOf(store: CallStore): CallStore {
 
 /** Lets calls in: authenticates, and settles all that can be settled before pipes and interceptors. */
 export class Gate {
-  private readonly routes = new WeakMap<object, WeakMap<object, Route>>();
+  private readonly routes = new Map<string, WeakMap<object, WeakMap<object, Route>>>();
   private readonly stores = new WeakMap<object, CallStore>();
   private readonly callers = new Callers(() => this.settings.authenticator());
   private readonly fieldsAbove = new FieldsAbove();
@@ -89,12 +90,11 @@ export class Gate {
     const store = this.storeOf(invocation, route);
     const source = this.sourceOf(invocation, route);
     if (source === undefined && this.hasSignedInSince(store)) store.admittedTo = undefined;
-    const { rules } = route.plan.effective;
     this.fieldsAbove.add(invocation, route);
     if (isScoped(route) || this.fieldsAbove.of(invocation).some(isScoped))
       return andThen(this.admit(invocation, route, store), scopedCopyOf);
     if (store.admittedTo === route) return store;
-    const isSecured = rules.length > 0 || route.isDenied || source !== undefined;
+    const isSecured = route.hasRules || this.isDenied(invocation, route) || source !== undefined;
     return isSecured || this.settings.guardIsGlobal() ? this.admit(invocation, route, store) : store;
   }
 
@@ -120,9 +120,11 @@ export class Gate {
   }
 
   routeOf(invocation: Invocation): Route {
-    const { prototype, method } = invocation;
-    let routes = this.routes.get(prototype);
-    if (routes === undefined) this.routes.set(prototype, (routes = new WeakMap()));
+    const { transport, prototype, method } = invocation;
+    let classes = this.routes.get(transport);
+    if (classes === undefined) this.routes.set(transport, (classes = new WeakMap()));
+    let routes = classes.get(prototype);
+    if (routes === undefined) classes.set(prototype, (routes = new WeakMap()));
     let route = routes.get(method);
     if (route === undefined) routes.set(method, (route = describeRoute(this.settings, invocation)));
     return route;
@@ -135,7 +137,13 @@ export class Gate {
   }
 
   private needsCaller(invocation: Invocation, route: Route): boolean {
-    return route.needsCaller || (!route.plan.effective.isPublic && this.fieldsAbove.isWayIn(invocation));
+    return (
+      route.needsCaller || (!route.plan.effective.isPublic && this.fieldsAbove.needsOwnCaller(invocation))
+    );
+  }
+
+  private isDenied(invocation: Invocation, { handler, isDeniedAsWayIn }: Route): boolean {
+    return isDeniedAsWayIn && (handler === undefined || isEntryPoint(handler) || isWayIn(invocation));
   }
 
   private admit(invocation: Invocation, route: Route, store: CallStore): MaybePromise<CallStore> {
@@ -211,7 +219,8 @@ export class Gate {
     if (caller.authentication === undefined && this.needsCaller(invocation, route)) {
       throw plan.realm.deny(caller, plan.name, 'authentication', 'a caller is needed');
     }
-    if (route.isDenied) throw plan.realm.deny(caller, plan.name, 'unannotated', 'the handler has no rule');
+    if (this.isDenied(invocation, route))
+      throw plan.realm.deny(caller, plan.name, 'unannotated', 'the handler has no rule');
     if (
       handler?.transport !== invocation.transport &&
       plan.effective.rules.some(({ declaration }) => declaration.kind === 'VerifyOwnership') &&

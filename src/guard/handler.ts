@@ -16,6 +16,8 @@ export interface Handler {
   readonly paths: readonly string[];
   /** Answers with server-sent events. */
   readonly isEventStream: boolean;
+  /** A `FIELD` that the schema shows to be reachable with no resolver above it. */
+  readonly isWayIn?: boolean;
 }
 
 export function joinPath(...parts: readonly string[]): string {
@@ -91,7 +93,7 @@ export function describeHandler(
   }
 }
 
-/** A field resolver is left to the root field above it. Where there is none, only the call itself shows that. */
-export function isEntryPoint({ method }: Handler): boolean {
-  return method !== 'FIELD';
+/** A field resolver is left to the root field above it. Where there is none, only the schema shows that. */
+export function isEntryPoint({ method, isWayIn = false }: Handler): boolean {
+  return method !== 'FIELD' || isWayIn;
 }

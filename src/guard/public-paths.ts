@@ -1,4 +1,3 @@
-import { transportsOf } from '../method-security/nest-metadata.js';
 import { type Handler, joinPath } from './handler.js';
 
 function toPattern(glob: string): RegExp {
@@ -21,13 +20,9 @@ export class PublicPaths {
     return this.patterns.size === 0;
   }
 
-  /** A handler with several paths is public only if all of them are, and a message or a query is never one. */
+  /** A handler with several paths is public only if all of them are. */
   covers(handler: Handler): boolean {
-    return (
-      handler.transport === 'http' &&
-      handler.paths.every((path) => this.matches(path)) &&
-      transportsOf(handler.prototype, handler.key).length === 1
-    );
+    return handler.transport === 'http' && handler.paths.every((path) => this.matches(path));
   }
 
   coversPartly(handler: Handler): boolean {

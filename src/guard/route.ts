@@ -12,9 +12,12 @@ export interface Route {
   readonly plan: MethodPlan;
   readonly served: ServedHandler;
   readonly needsCaller: boolean;
+  /** The method has rules, though `publicPaths` may lift them from this transport. */
+  readonly hasRules: boolean;
   /** A decorator has put `OwnershipGuard` on it. */
   readonly hasOwnGuard: boolean;
-  readonly isDenied: boolean;
+  /** It has no annotation, so the option `unannotated` refuses the calls for which it is the way in. */
+  readonly isDeniedAsWayIn: boolean;
   /** `@Scoped()` is all that says who may do what here. */
   readonly isOnlyScoped: boolean;
   readonly lateRule: string | undefined;
@@ -29,11 +32,11 @@ export interface RouteSettings {
   hasOwnGuard(handler: Handler): boolean;
 }
 
-export function describeRoute(settings: RouteSettings, { prototype, method }: Invocation): Route {
+export function describeRoute(settings: RouteSettings, { prototype, method, transport }: Invocation): Route {
   const { security, handlers, unannotated } = settings;
   const key = handlers.keyOf(prototype, method);
   const handler = handlers.of(prototype).get(key);
-  const plan = security.planOf(prototype, key);
+  const plan = security.planOf(prototype, key, prototype, transport === 'http');
   // A denial handler's value stands for the method's, and only the wrapper can give that.
   const steps = plan.mask === undefined ? plan.before : [];
   return {
@@ -44,8 +47,9 @@ export function describeRoute(settings: RouteSettings, { prototype, method }: In
       isCachedForAll: handlers.everyOf(prototype).some((it) => it.key === key && settings.isCachedForAll(it)),
     },
     needsCaller: needsCaller(handler, plan.effective),
+    hasRules: security.placeOf(prototype, key).effective.rules.length > 0,
     hasOwnGuard: handler !== undefined && settings.hasOwnGuard(handler),
-    isDenied: unannotated !== 'warn' && isUnannotated(handler, plan.effective),
+    isDeniedAsWayIn: unannotated !== 'warn' && isUnannotated(undefined, plan.effective),
     isOnlyScoped:
       plan.effective.mode === 'Scoped' && isUnannotated(handler, { ...plan.effective, mode: undefined }),
     lateRule: lateRuleOf(plan),

@@ -20,6 +20,7 @@ export class Refusal {
 export interface Handover {
   readonly prototype: object;
   readonly key: MemberKey;
+  readonly overHttp: MethodPlace['overHttp'];
   /** Rules found true that read no argument, so they hold whatever the arguments turn out to be. */
   readonly settled: Set<Declaration>;
   /** What each ownership check has verified, to compare with the ids that the method really gets. */
@@ -80,6 +81,8 @@ export interface MethodPlace {
   /** `Class.method`. */
   readonly name: string;
   readonly effective: EffectiveRules;
+  /** Set only where a method's routes have other rules than its other calls: whether these are the routes'. */
+  readonly overHttp: boolean | undefined;
 }
 
 /** Everything that one application enforces on one method, compiled. */
@@ -96,6 +99,9 @@ export interface MethodPlan extends MethodPlace {
   readonly mask: ((call: Call, refusal: Refusal) => unknown) | undefined;
 }
 
-export function createHandover({ prototype, key }: MethodPlace, incoming?: readonly unknown[]): Handover {
-  return { prototype, key, settled: new Set(), verified: new Map(), incoming, used: false };
+export function createHandover(
+  { prototype, key, overHttp }: MethodPlace,
+  incoming?: readonly unknown[],
+): Handover {
+  return { prototype, key, overHttp, settled: new Set(), verified: new Map(), incoming, used: false };
 }

@@ -14,7 +14,7 @@ import { GuardedMembers } from './guarded-members.js';
 import { Masks } from './masks.js';
 import type { AfterStep, BeforeStep, MethodPlace, MethodPlan } from './method-plan.js';
 import { resultKindOf } from './method-signature.js';
-import { transportOf } from './nest-metadata.js';
+import { transportOf, transportsOf } from './nest-metadata.js';
 import { canWait, NEEDS_PROMISE } from './result-shapes.js';
 import { compileAppliedRule } from './rule-compiler.js';
 
@@ -23,7 +23,7 @@ export interface MethodSecuritySettings {
   readonly realm: Realm;
   readonly environment: Environment;
   readonly findProvider: ProviderFinder;
-  additionsFor(prototype: object, key: MemberKey): Additions;
+  additionsFor(prototype: object, key: MemberKey, overHttp: boolean): Additions;
   /** The steps for a method's `@VerifyOwnership` and `@VerifiedEntity` decorators. */
   ownershipSteps(place: MethodPlace): readonly BeforeStep[];
 }
@@ -41,6 +41,8 @@ function cached<K, V>(
 interface Entry {
   readonly place: MethodPlace;
   plan?: MethodPlan;
+  /** For the method's routes, where `publicPaths` opens them and not its other transports. */
+  readonly ofRoutes?: Entry;
 }
 
 /** Compiles and keeps the plans of one application. */
@@ -55,13 +57,13 @@ export class MethodSecurity implements CopyTools {
   }
 
   /** Which rules hold, without compiling them. */
-  placeOf(prototype: object, key: MemberKey, holder = prototype): MethodPlace {
-    return this.entryOf(prototype, key, holder).place;
+  placeOf(prototype: object, key: MemberKey, holder = prototype, overHttp = false): MethodPlace {
+    return this.entryOf(prototype, key, holder, overHttp).place;
   }
 
   /** Throws an `OwnershipConfigError` with every mistake in the method's rules. */
-  planOf(prototype: object, key: MemberKey, holder = prototype): MethodPlan {
-    const entry = this.entryOf(prototype, key, holder);
+  planOf(prototype: object, key: MemberKey, holder = prototype, overHttp = false): MethodPlan {
+    const entry = this.entryOf(prototype, key, holder, overHttp);
     return (entry.plan ??= this.compile(entry.place));
   }
 
@@ -75,13 +77,24 @@ export class MethodSecurity implements CopyTools {
     return cached(this.guardedMembers, prototype, create) ?? undefined;
   }
 
-  private entryOf(prototype: object, key: MemberKey, holder: object): Entry {
+  private entryOf(prototype: object, key: MemberKey, holder: object, overHttp: boolean): Entry {
     const byHolder = cached(this.entries, prototype, () => new Map<object, Map<MemberKey, Entry>>());
     const byKey = cached(byHolder, holder, () => new Map<MemberKey, Entry>());
-    return cached(byKey, key, () => {
-      const effective = effectiveRules(holder, key, this.settings.additionsFor(prototype, key));
-      return { place: { prototype, holder, key, name: memberName(holder, key), effective } };
-    });
+    const entry = cached(byKey, key, () => this.createEntry(prototype, key, holder));
+    return overHttp ? (entry.ofRoutes ?? entry) : entry;
+  }
+
+  private createEntry(prototype: object, key: MemberKey, holder: object): Entry {
+    const placeWith = (additions: Additions, overHttp: boolean | undefined): MethodPlace => {
+      const effective = effectiveRules(holder, key, additions);
+      return { prototype, holder, key, name: memberName(holder, key), effective, overHttp };
+    };
+    const general = this.settings.additionsFor(prototype, key, false);
+    const ofRoutes =
+      transportsOf(prototype, key).length > 1 ? this.settings.additionsFor(prototype, key, true) : general;
+    return ofRoutes.onPublicPath === general.onPublicPath
+      ? { place: placeWith(general, undefined) }
+      : { place: placeWith(general, false), ofRoutes: { place: placeWith(ofRoutes, true) } };
   }
 
   private compile(place: MethodPlace): MethodPlan {
@@ -112,6 +125,7 @@ export class MethodSecurity implements CopyTools {
       key,
       name,
       effective,
+      overHttp: place.overHttp,
       realm: this.realm,
       before,
       after,

@@ -17,7 +17,7 @@ import { chainOf, definerOf, methodKeysOf, methodOf } from './class-members.js';
 import type { MemberKey, Method } from './declarations.js';
 import type { EffectiveRules } from './effective-rules.js';
 import { enforce, type Wrapping } from './enforce.js';
-import type { MethodPlan } from './method-plan.js';
+import type { Handover, MethodPlan } from './method-plan.js';
 import type { MethodSecurity } from './method-security.js';
 import { asFailure } from './result-shapes.js';
 import { resultKindOf } from './method-signature.js';
@@ -39,6 +39,12 @@ function inScope(work: () => unknown): unknown {
   access.scoping = 'scoped';
   access.handover = outer.handover;
   return securityStorage.run(access, work);
+}
+
+/** Only the guard's word counts, so a call that has lost its context gets the stricter rules. */
+function isAdmittedOverHttp(prototype: object, key: MemberKey): boolean {
+  const handover = securityStorage.getStore()?.handover as Handover | undefined;
+  return handover?.overHttp === true && handover.prototype === prototype && handover.key === key;
 }
 
 /** One wrapper's state: where it stands, and the plan that it used last. */
@@ -99,7 +105,8 @@ class WrappedMethod implements Wrapping {
     // An inherited method is judged as the subclass's; one reached through `super`, as its own class's.
     const level = definerOf(prototype, key) === holder ? prototype : holder;
     const security = this.securityFor(instance, prototype);
-    const { name, effective } = security.placeOf(prototype, key, level);
+    const overHttp = isAdmittedOverHttp(prototype, key);
+    const { name, effective } = security.placeOf(prototype, key, level, overHttp);
     const access = security.realm.peek();
     const { mode } = effective;
     if (mode === 'Scoped' && access !== undefined && access.scoping !== 'scoped')
@@ -114,12 +121,12 @@ class WrappedMethod implements Wrapping {
     let plan: MethodPlan;
     try {
       if (access === undefined) throw missingContextError(name);
-      plan = security.planOf(prototype, key, level);
+      plan = security.planOf(prototype, key, level, overHttp);
     } catch (error) {
       return asFailure({ result: resultKindOf(holder, key) }, error);
     }
-    // The short way in `call` knows nothing of modes.
-    this.lastPlan = mode === undefined ? plan : undefined;
+    // The short way in `call` knows nothing of modes or transports.
+    this.lastPlan = mode === undefined && plan.overHttp === undefined ? plan : undefined;
     this.lastPrototype = actual;
     this.lastFit = undefined;
     return enforce(plan, wrapping, access, instance, args);

@@ -6,7 +6,7 @@ import { PublicPaths } from '../guard/public-paths.js';
 import { chainOf, classOf, methodKeysOf, methodOf } from '../method-security/class-members.js';
 import { type DeclarationOf, hasDeclarations, type MemberKey } from '../method-security/declarations.js';
 import { type Additions, effectiveRules } from '../method-security/effective-rules.js';
-import { isLifecycleHook } from '../method-security/nest-metadata.js';
+import { isLifecycleHook, transportsOf } from '../method-security/nest-metadata.js';
 import type { OwnershipOptions, Pointcut } from './ownership-options.js';
 
 const FRAMEWORK_MODULES = ['InternalCoreModule', 'OwnershipCoreModule'];
@@ -58,10 +58,14 @@ export class ClassCoverage {
     return rules.length > 0 || mode !== undefined;
   }
 
-  additionsFor(prototype: object, key: MemberKey): Additions {
+  /** `publicPaths` opens a method that also serves messages or queries only for a call `overHttp`. */
+  additionsFor(prototype: object, key: MemberKey, overHttp: boolean): Additions {
     const handler = this.publicPaths.isEmpty ? undefined : this.handlers.of(prototype).get(key);
     return {
-      onPublicPath: handler !== undefined && this.publicPaths.covers(handler),
+      onPublicPath:
+        handler !== undefined &&
+        this.publicPaths.covers(handler) &&
+        (overHttp || transportsOf(prototype, key).length === 1),
       pointcuts: this.pointcutsFor(prototype, key),
     };
   }

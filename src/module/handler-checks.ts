@@ -128,7 +128,8 @@ function checkAnnotated(
     );
   }
   if (!isUnannotated(handler, plan.effective)) return;
-  const route = `${handler.method} ${handler.paths.join(', ')} has no rule`;
+  const reach = handler.isWayIn === true ? ', which a client can call with no resolver above it,' : '';
+  const route = `${handler.method} ${handler.paths.join(', ')}${reach} has no rule`;
   const fix =
     'Add @Scoped(), @VerifyOwnership or @PreAuthorize, or say that it needs none with @IgnoreOwnership() or @Public().';
   if (options.unannotated === 'fail') findings.problem(handler.name, `${route}.\n${fix}`);
@@ -168,7 +169,8 @@ function checkStrategies(
   else problems.add(name, '@AuthenticateWith needs the name of at least one Passport strategy.');
 }
 
-export function checkHandler(
+/** That somebody has decided who may call it, and that something asks for the caller. */
+export function checkWayIn(
   handler: Handler,
   plan: MethodPlan,
   runtime: OwnershipRuntime,
@@ -176,6 +178,15 @@ export function checkHandler(
 ): void {
   checkAnnotated(handler, plan, runtime, findings);
   checkGuarded(handler, plan, runtime, findings);
+}
+
+export function checkHandler(
+  handler: Handler,
+  plan: MethodPlan,
+  runtime: OwnershipRuntime,
+  findings: Findings,
+): void {
+  checkWayIn(handler, plan, runtime, findings);
   checkStrategies(plan, runtime);
   checkGuardOrder(handler, plan, runtime, findings);
   checkOutput(handler, plan, runtime, findings);

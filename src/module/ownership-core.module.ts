@@ -1,4 +1,12 @@
-import { type CanActivate, Global, Inject, Module, type NestModule, type OnModuleInit } from '@nestjs/common';
+import {
+  type CanActivate,
+  Global,
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnModuleInit,
+} from '@nestjs/common';
 import {
   APP_GUARD,
   ApplicationConfig,
@@ -18,7 +26,7 @@ import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
 import { isDataSource } from './find-data-sources.js';
 import { OWNERSHIP_OPTIONS } from './ownership-options.js';
 import { OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
-import { checkAtStartup } from './startup-check.js';
+import { checkAtStartup, checkSchemas } from './startup-check.js';
 import { Wiring } from './wiring.js';
 
 const DEFAULT_SCOPE = Symbol('the scope of the default data source');
@@ -68,7 +76,7 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
   ],
   exports: [RUNTIME, Policies, DataSourceScopes, GATE, SecurityContext, Authorizer, OwnershipGuard],
 })
-export class OwnershipCoreModule implements NestModule, OnModuleInit {
+export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
   constructor(
     @Inject(RUNTIME) private readonly runtime: OwnershipRuntime,
     @Inject(Wiring) private readonly wiring: Wiring,
@@ -99,5 +107,9 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit {
     await this.wiring.coverClasses();
     this.wiring.finish();
     await checkAtStartup(this.runtime);
+  }
+
+  onApplicationBootstrap(): void {
+    checkSchemas(this.runtime);
   }
 }

@@ -82,7 +82,7 @@ export class OwnershipRuntime {
       realm,
       environment,
       findProvider: (type) => providers.findByType(type),
-      additionsFor: (prototype, key) => this.coverage.additionsFor(prototype, key),
+      additionsFor: (prototype, key, overHttp) => this.coverage.additionsFor(prototype, key, overHttp),
       ownershipSteps: (place) =>
         ownershipSteps(this.policies, {
           ...place,

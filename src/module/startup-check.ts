@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { dependenciesOf, instanceOf, membersOf } from '../guard/application-classes.js';
 import { checkOf, describeCheck } from '../guard/resolved-check.js';
+import { markingWaysIn } from '../guard/ways-in.js';
 import { chainOf, classOf, memberName, methodOf } from '../method-security/class-members.js';
 import {
   type Declaration,
@@ -13,7 +14,7 @@ import type { MethodPlan } from '../method-security/method-plan.js';
 import { openNeighbours, ungovernedPlaces, unscopedVirtualColumns } from '../scope/entry/scope-warnings.js';
 import { checkScopedRepository } from '../scope/entry/scoped-repository.providers.js';
 import { ScopedRepository } from '../scope/entry/scoped-repository.js';
-import { checkHandler, type Findings } from './handler-checks.js';
+import { checkHandler, checkWayIn, type Findings } from './handler-checks.js';
 import { type OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
 import { isCachedForAll } from './response-cache.js';
 
@@ -52,13 +53,28 @@ class StartupCheck implements Findings {
     for (const index of coverage.idlePointcuts())
       this.warning(`pointcuts[${index}]`, 'It matches no method.');
 
-    problems.throwIfAny();
-    const logger = new Logger('Ownership');
-    for (const warning of [...(authenticator?.warnings ?? []), ...this.warnings]) logger.warn(warning);
+    this.report(authenticator?.warnings);
   }
 
-  private planOf(prototype: object, key: string | symbol): MethodPlan | undefined {
-    return this.runtime.problems.attempt(() => this.runtime.security.planOf(prototype, key));
+  runOnSchemas(): void {
+    const { handlers, modules, security } = this.runtime;
+    for (const handler of handlers.all().map(markingWaysIn(modules))) {
+      if (handler.isWayIn === true)
+        checkWayIn(handler, security.planOf(handler.prototype, handler.key), this.runtime, this);
+    }
+    this.report();
+  }
+
+  private report(earlier: readonly string[] = []): void {
+    this.runtime.problems.throwIfAny();
+    const logger = new Logger('Ownership');
+    for (const warning of [...earlier, ...this.warnings]) logger.warn(warning);
+  }
+
+  private planOf(prototype: object, key: string | symbol, overHttp = false): MethodPlan | undefined {
+    return this.runtime.problems.attempt(() =>
+      this.runtime.security.planOf(prototype, key, prototype, overHttp),
+    );
   }
 
   private plansOf(prototype: object): (MethodPlan | undefined)[] {
@@ -142,7 +158,7 @@ class StartupCheck implements Findings {
   private checkHandlers(): void {
     const handlers = this.runtime.handlers.all();
     for (const handler of handlers) {
-      const plan = this.planOf(handler.prototype, handler.key);
+      const plan = this.planOf(handler.prototype, handler.key, handler.transport === 'http');
       if (plan !== undefined) checkHandler(handler, plan, this.runtime, this);
     }
     for (const glob of this.runtime.coverage.publicPaths.unused(handlers)) {
@@ -195,6 +211,11 @@ class StartupCheck implements Findings {
       }
     }
   }
+}
+
+/** What only a GraphQL schema shows. To be called once every module is initialized. */
+export function checkSchemas(runtime: OwnershipRuntime): void {
+  new StartupCheck(runtime).runOnSchemas();
 }
 
 export function checkAtStartup(runtime: OwnershipRuntime): Promise<void> {

@@ -10,8 +10,11 @@ export interface Place {
 
 const TOKEN = 'header.claims.signature';
 const PARTS = { headers: 'header', cookies: 'cookie', signedCookies: 'cookie', query: 'query' } as const;
+// An extractor takes these out of a text, which cannot tell what was sought in it. So the usual ones are tried.
+const USUAL_SCHEMES = ['Bearer', 'JWT', 'Token'];
+const USUAL_PARAMETERS = ['access_token', 'accessToken', 'auth_token', 'token', 'jwt'];
 
-function findsToken(extract: Extractor, parts: Readonly<Record<string, object>>): boolean {
+function findsToken(extract: Extractor, parts: Readonly<Record<string, unknown>>): boolean {
   const request = { url: '/', headers: {}, query: {}, body: {}, cookies: {}, signedCookies: {}, ...parts };
   const header = (name: string): unknown => Reflect.get(request.headers, name.toLowerCase());
   try {
@@ -21,18 +24,27 @@ function findsToken(extract: Extractor, parts: Readonly<Record<string, object>>)
   }
 }
 
-export function readsBearerToken(extract: Extractor): boolean {
-  return findsToken(extract, { headers: { authorization: `Bearer ${TOKEN}` } });
+/** The words before the token in `Authorization` that it accepts. Bearer alone, where it accepts any. */
+export function schemesReadBy(extract: Extractor): string[] {
+  const found = USUAL_SCHEMES.filter((scheme) =>
+    findsToken(extract, { headers: { authorization: `${scheme} ${TOKEN}` } }),
+  );
+  return found.length === USUAL_SCHEMES.length ? ['Bearer'] : found;
 }
 
 /** The headers, cookies and query parameters whose whole value it takes for the token. */
 export function placesReadBy(extract: Extractor): Place[] {
   return Object.entries(PARTS).flatMap(([part, place]) => {
-    const asked = new Set<string | symbol>();
+    const asked = new Set<string | symbol>(place === 'query' ? USUAL_PARAMETERS : []);
     findsToken(extract, { [part]: new Proxy({}, { get: (_empty, name) => void asked.add(name) }) });
     return [...asked]
       .filter((name) => typeof name === 'string')
-      .filter((name) => findsToken(extract, { [part]: { [name]: TOKEN } }))
+      .filter((name) =>
+        findsToken(extract, {
+          [part]: { [name]: TOKEN },
+          ...(place === 'query' && { url: `/?${name}=${TOKEN}` }),
+        }),
+      )
       .map((name) => ({ in: place, name }));
   });
 }

@@ -3,7 +3,7 @@ import { StrategyDirectory } from '../authentication/passport-registry.js';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
 import type { CallerSource } from '../method-security/effective-rules.js';
 import type { OpenApiDocument, SecurityRequirement } from './document-operations.js';
-import { type Place, placesReadBy, readsBearerToken } from './extractor-places.js';
+import { type Place, placesReadBy, schemesReadBy } from './extractor-places.js';
 
 interface Scheme {
   readonly type: string;
@@ -21,12 +21,10 @@ const BEARER: Scheme = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' };
 const schemeAt = (place: Place): NamedScheme => [place.in, { type: 'apiKey', ...place }];
 
 function schemesOfExtractor(extract: (request: object) => unknown): NamedScheme[] {
-  if (readsBearerToken(extract)) {
-    // Such a function often takes a bare token from that header too.
-    const others = placesReadBy(extract).filter(({ name }) => name !== 'authorization');
-    return [['bearer', BEARER], ...others.map(schemeAt)];
-  }
-  return placesReadBy(extract).map(schemeAt);
+  const schemes = schemesReadBy(extract).flatMap((scheme) => schemesOfTokenSource({ scheme }));
+  // A function that strips a scheme often takes a bare token from that header too.
+  const places = placesReadBy(extract).filter(({ name }) => schemes.length === 0 || name !== 'authorization');
+  return [...schemes, ...places.map(schemeAt)];
 }
 
 function schemesOfTokenSource(source: unknown): NamedScheme[] {
@@ -56,13 +54,12 @@ export class SecuritySchemes {
   ) {
     this.schemes = ((document.components ??= {}).securitySchemes ??= {}) as Record<string, Scheme>;
     const { jwt, strategies = [] } = application.options;
-    const ofStrategies = [strategies].flat().flatMap((name) => this.schemesOfStrategy(name));
+    const ofStrategies = [strategies].flat().map((name) => this.schemesOfStrategy(name));
     // Where nothing tells how the credentials are sent, a bearer token is the likeliest way.
+    const areAllKnown = ofStrategies.length > 0 && ofStrategies.every((found) => found.length > 0);
     const ofJwt =
-      jwt === undefined && ofStrategies.length > 0
-        ? []
-        : [jwt?.tokenFrom].flat().flatMap(schemesOfTokenSource);
-    this.ofModule = [...new Set([...ofJwt, ...ofStrategies].map((it) => this.nameOf(it)))];
+      jwt === undefined && areAllKnown ? [] : [jwt?.tokenFrom].flat().flatMap(schemesOfTokenSource);
+    this.ofModule = [...new Set([...ofJwt, ...ofStrategies.flat()].map((it) => this.nameOf(it)))];
   }
 
   /** Any one of them lets a caller in. */

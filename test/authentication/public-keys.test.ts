@@ -62,7 +62,15 @@ describe.each(['RS256', 'ES256', 'EdDSA'])('a public key for %s', (algorithm) =>
   });
 
   it('stops start-up when it is given as the secret, in any form', async () => {
-    for (const given of [base64(pem), bodyOf(pem), bodyOf(certificate), JSON.stringify(jwk)]) {
+    const set = JSON.stringify({ keys: [jwk] });
+    for (const given of [
+      base64(pem),
+      bodyOf(pem),
+      bodyOf(certificate),
+      JSON.stringify(jwk),
+      set,
+      base64(set),
+    ]) {
       const { message } = await failureOf(() => new Authenticator({ jwt: { secret: given } }));
       expect(message).toContain('Use jwt.publicKey');
     }

@@ -14,7 +14,7 @@ import {
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
-import { MessagePattern } from '@nestjs/microservices';
+import { ClientProxyFactory, MessagePattern } from '@nestjs/microservices';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
   auditRoutes,
@@ -22,13 +22,16 @@ import {
   IgnoreOwnership,
   OwnershipGuard,
   PostAuthorize,
+  PreAuthorize,
   Public,
   RolesAllowed,
   Scoped,
   VerifyOwnership,
 } from 'nestjs-ownership';
+import { firstValueFrom } from 'rxjs';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { as, startApplication, startupError } from '../support/application.js';
+import { tcp } from '../transports/support/microservices.js';
 
 const OnlyItsOwner = () => PostAuthorize('returnObject.owner == authentication.name');
 const placesOf = (texts) => texts.map((text) => text.split(':')[0]);
@@ -188,20 +191,68 @@ it('audits a method once for each transport that it serves', async () => {
   ]);
 });
 
-it('does not let publicPaths open a message that the same method serves', async () => {
-  @Controller()
-  @RolesAllowed('USER')
-  class Rates {
-    @Get('rates') @MessagePattern('rates') rates() {}
-    @Get('rates/today') today() {}
-  }
-  started = await startApplication({ controllers: [Rates], options: { publicPaths: ['/rates/**'] } });
-  expect(auditRoutes(started.app).map(({ method, path, status }) => `${method} ${path} ${status}`)).toEqual([
-    'GET /rates rule',
-    'MESSAGE rates rule',
-    'GET /rates/today public',
-  ]);
-  expect(started.logger.warnings).toContainEqual(expect.stringMatching(/Rates.rates.*Split the handler/));
-  await started.http.get('/rates').expect(401);
-  await started.http.get('/rates/today').expect(200);
-});
+describe.each([true, false])(
+  'a route under publicPaths that is a message too, with globalGuard: %s,',
+  (globalGuard) => {
+    @Controller()
+    @RolesAllowed('USER')
+    @OnlyItsOwner()
+    class Rates {
+      @Get('rates') @MessagePattern('rates') rates() {
+        return { owner: 'alice' };
+      }
+      @Get('rates/own') @MessagePattern('own') @PreAuthorize('permitAll') own() {
+        return { owner: 'alice' };
+      }
+    }
+    @Controller()
+    class Quotes {
+      @Get('rates/quotes') @MessagePattern('quotes') quotes() {
+        return 'quotes';
+      }
+    }
+    let client, server;
+    beforeEach(async () => {
+      started = await startApplication({
+        controllers: [Rates, Quotes],
+        options: { publicPaths: ['/rates/**'], unannotated: 'deny', globalGuard },
+        prepare: (app) => (server = app.connectMicroservice(tcp.server)),
+      });
+      await started.app.startAllMicroservices();
+      client = ClientProxyFactory.create(tcp.client(server) as any);
+    });
+    afterEach(() => client.close());
+    const send = (pattern, headers = {}) =>
+      firstValueFrom(client.send(pattern, headers)).catch(({ statusCode }) => statusCode);
+
+    it("is public over HTTP, and keeps its class's rules as a message, in any order", async () => {
+      const roles = ['USER'];
+      for (const [path, pattern] of [
+        ['/rates', 'rates'],
+        ['/rates/own', 'own'],
+      ]) {
+        for (const headers of [{}, as('bob')]) {
+          await started.http.get(path).set(headers).expect(200, { owner: 'alice' });
+          expect(await send(pattern, as('bob', { roles }))).toBe(403);
+          expect(await send(pattern, as('alice'))).toBe(403);
+          expect(await send(pattern)).toBe(401);
+          expect(await send(pattern, as('alice', { roles }))).toEqual({ owner: 'alice' });
+        }
+      }
+    });
+
+    it('needs an annotation for the message alone', async () => {
+      await started.http.get('/rates/quotes').expect(200);
+      expect([await send('quotes'), await send('quotes', as('alice'))]).toEqual([401, 403]);
+      expect(started.logger.warnings).toEqual([
+        expect.stringMatching(/^Quotes.quotes: MESSAGE quotes has no rule/),
+      ]);
+      expect(
+        auditRoutes(started.app).map(({ method, path, status }) => `${method} ${path} ${status}`),
+      ).toEqual([
+        ...['GET /rates public', 'MESSAGE rates rule', 'GET /rates/own public', 'MESSAGE own rule'],
+        ...['GET /rates/quotes public', 'MESSAGE quotes unannotated'],
+      ]);
+    });
+  },
+);

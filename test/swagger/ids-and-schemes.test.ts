@@ -77,6 +77,21 @@ describe('the scheme for jwt.tokenFrom', () => {
     ['a header', ExtractJwt.fromHeader('x-token'), [{ type: 'apiKey', in: 'header', name: 'x-token' }]],
     ['the query', (request) => request.query.jwt, [{ type: 'apiKey', in: 'query', name: 'jwt' }]],
     [
+      'the URL',
+      ExtractJwt.fromUrlQueryParameter('access_token'),
+      [{ type: 'apiKey', in: 'query', name: 'access_token' }],
+    ],
+    [
+      'another scheme',
+      ExtractJwt.fromAuthHeaderWithScheme('JWT'),
+      [{ type: 'apiKey', in: 'header', name: 'Authorization', description: expect.stringContaining('JWT') }],
+    ],
+    [
+      'any scheme',
+      (request) => request.headers.authorization?.split(' ').at(-1),
+      [{ type: 'http', scheme: 'bearer', bearerFormat: 'JWT' }],
+    ],
+    [
       'two places',
       ExtractJwt.fromExtractors([
         (request) => request.cookies.session,
@@ -92,12 +107,16 @@ describe('the scheme for jwt.tokenFrom', () => {
   });
 
   it("is joined by what the module's passport-jwt strategies read", async () => {
+    onTestFinished(() => ['from-cookie', 'opaque'].forEach((name) => passport.unuse(name)));
     const jwtFromRequest = (request) => request.cookies?.session;
     passport.use('from-cookie', new Strategy({ secretOrKey: secret, jwtFromRequest }, () => {}));
     const alone = await documentOf({ jwt: undefined, strategies: ['from-cookie'] });
     expect(alone.components.securitySchemes).toEqual({ cookie });
     const both = await documentOf({ strategies: ['from-cookie'] });
     expect(both.paths['/query'].get.security).toEqual([{ bearer: [] }, { cookie: [] }]);
+    passport.use('opaque', { authenticate() {} });
+    const mixed = await documentOf({ jwt: undefined, strategies: ['from-cookie', 'opaque'] });
+    expect(mixed.paths['/query'].get.security).toEqual([{ bearer: [] }, { cookie: [] }]);
   });
 
   it("is one for each place in a list, and the document's own where it has one", async () => {

@@ -24,9 +24,10 @@ export function openResolvers(creator: ExternalContextCreator, gate: Gate): void
       enhancers?.guards === false
         ? andThen(gate.guardIfPlaced({ transport, incoming, prototype, method }), work)
         : work();
+    // A refusal that is thrown at once, and not as a rejection, would fail every reference of an `_entities` field.
     if (enhancers?.interceptors !== false)
-      return (...incoming) =>
-        gate.open(transport, incoming, () => guarded(incoming, () => resolve(...incoming)));
+      return async (...incoming) =>
+        await gate.open(transport, incoming, () => guarded(incoming, () => resolve(...incoming)));
 
     return async (...incoming) => {
       const invocation = { transport, incoming, prototype, method };
