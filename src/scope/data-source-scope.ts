@@ -6,7 +6,7 @@ import { declarationsFor, type OwnedOptions } from '../policy/owned.decorator.js
 import type { Policies } from '../policy/policies.js';
 import { Problems } from '../support/config-error.js';
 import { FieldGuards } from './fields/field-guards.js';
-import { tableId } from './table-names.js';
+import { bareTableName, tableId } from './table-names.js';
 import { WriteRules } from './writes/rules/write-rules.js';
 
 /** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
@@ -99,7 +99,7 @@ export class DataSourceScope {
             this.fields.on(entity.tablePath).length > 0 ||
             (entity.isJunction && this.writeRules.isRead(entity)),
         )
-        .map(({ tableName, name }) => [tableName.toLowerCase(), name]),
+        .map((entity) => [bareTableName(entity), entity.name]),
     ));
   }
 

@@ -26,6 +26,11 @@ const UNCLEAR = /\\|^['"`]$|^--[^ \t\r]|^--.*\r.|^\/\*(m?!|.*\/\*)/s;
 const RUNS_TEXT = /^(execute|prepare|dblink\w*|\w+_to_xml\w*)$/;
 const BEFORE_TABLES = /^(from|(straight_)?join|into|update|table)$/;
 const AFTER_TABLES = /^(select|where|set|values|group|order|having|returning)$/;
+/** No database takes these for a name, unless they are quoted or follow a dot. */
+const RESERVED = /^(case|check|group|limit|order|table|union)$/;
+/** Words alone, with no semicolon that a second statement could follow. */
+const TRANSACTION_CONTROL =
+  /^\s*(begin|commit|rollback|savepoint|release|(start|set|set session) transaction)\b[\w\s,]*$/;
 
 /** A quote or comment that only this database has. */
 const ownSyntax = (type: string): RegExp =>
@@ -37,21 +42,30 @@ function hasWord(text: string, word: string): boolean {
   return new RegExp(`(?<![a-z_])${word.replace(/[^\w]/g, '\\$&')}(?!\\w)`).test(text);
 }
 
+/** An INSERT's list of columns and the left side of `=` take no qualifier, and no table. */
+function isBareColumn(tokens: readonly string[], index: number): boolean {
+  if (tokens[index + 1] === '=') return tokens[index - 1] !== 'in';
+  let first = index;
+  while (tokens[first - 1] === ',') first -= 2;
+  return tokens[first - 1] === '(' && tokens[first - (tokens[first - 3] === '.' ? 5 : 3)] === 'into';
+}
+
 /** The names that are not certain to be a column, an alias or a value. */
 function* namesIn(tokens: readonly string[], { type, schemas }: Database): Iterable<string> {
   const declared = new Set(
     tokens.filter((it, at) => tokens[at + 1] !== '.' && !BEFORE_TABLES.test(it)).map(bare),
-  );
+  ).add('excluded');
   for (const schema of [...schemas(), ',', '(']) declared.delete(schema);
-  // For each open parenthesis, whether tables are being listed. There SQLite takes a string for a name.
+  // For each open parenthesis, whether tables are being listed. There SQLite takes a string or LIKE for a name.
   const listing = [false];
   for (const [index, token] of tokens.entries()) {
     const [before = '', after] = [tokens[index - 1], tokens[index + 1]];
     const isListed = listing[0] === true && (BEFORE_TABLES.test(before) || /^[,(]$/.test(before));
-    const isColumn = before === '.' && declared.has(bare(tokens[index - 2]));
-    const isKeyword = after === 'by' && /^(order|group)$/.test(token);
+    const isColumn = before === '.' ? declared.has(bare(tokens[index - 2])) : isBareColumn(tokens, index);
+    const isKeyword = before !== '.' && RESERVED.test(token);
     const mayNameTable = isListed || /^(in|\.)$/.test(before) || (listing[0] && /^\w/.test(before));
-    const isValue = token.startsWith("'") && !(mayNameTable && /sqlite|sqljs/.test(type));
+    const isText = token.startsWith("'") || (token === 'like' && before !== '.');
+    const isValue = isText && !(mayNameTable && /sqlite|sqljs/.test(type));
     if (!isColumn && !isKeyword && !isValue && before !== 'as' && after !== '.') yield bare(token);
     if (token === '(') listing.unshift(isListed);
     else if (token === ')') listing.shift();
@@ -68,6 +82,7 @@ export function tablesIn(statement: string, parameters: unknown, database: Datab
     (value) => (value as { toSqlString?: () => string } | null)?.toSqlString?.() ?? '',
   );
   const sql = [statement, ...pasted].join(' ').toLowerCase();
+  if (TRANSACTION_CONTROL.test(sql)) return [];
   // PostgreSQL's U&"not\0065" can spell any name.
   if (/\bu&"/.test(sql)) return [...tables];
   const all = sql.match(TOKENS) ?? [];

@@ -16,6 +16,11 @@ export function tableId(metadata: EntityMetadata): string {
   return dataSource.options.type === 'postgres' ? path : path.toLowerCase();
 }
 
+/** The table's own name in lower case. `@Entity('billing.invoice')` puts the schema into `tableName`. */
+export function bareTableName({ tableName }: EntityMetadata): string {
+  return tableName.slice(tableName.lastIndexOf('.') + 1).toLowerCase();
+}
+
 /** Every schema that an entity's table may be in, in lower case. */
 export function schemasOf(dataSource: DataSource): Set<string> {
   const named = dataSource.entityMetadatas.flatMap(({ tablePath }) => tablePath.split('.').slice(0, -1));

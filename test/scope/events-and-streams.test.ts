@@ -165,6 +165,16 @@ describe('a scoped call', () => {
       expect(seen).toEqual([alice, alice]);
     });
 
+    it("runs the end callback of a runner's stream as whoever asked for the stream", async () => {
+      const runner = db.dataSource.createQueryRunner();
+      await db.scoped(bob, () => runner.connect());
+      const seen = [];
+      const onEnd = () => seen.push(callerId());
+      await db.scoped(alice, async () => once((await runner.stream('SELECT id FROM tag', [], onEnd)).resume(), 'end'));
+      await runner.release();
+      expect(seen).toEqual([alice]);
+    });
+
     describe.each([
       [
         'a data listener',

@@ -24,7 +24,7 @@ export async function openDatabase({ rows, name, onConnect, ...extra }: Record<s
   const { options, drop } = await createDatabase([...rows.keys()], extra);
   let dataSource: DataSource;
   let seeded;
-  const quoted = (identifier) => dataSource.driver.escape(identifier);
+  const quoted = (path) => path.replace(/[^.]+/g, (name) => dataSource.driver.escape(name));
   const tables = () => dataSource.entityMetadatas.filter(({ tableType }) => tableType !== 'view');
 
   /** Every row of every table, under a key such as `note 1`. */

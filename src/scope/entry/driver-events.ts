@@ -13,6 +13,18 @@ export function presentStore(): <T>(work: () => T) => T {
   return (work) => storage.run(store, work);
 }
 
+/** Makes each callback among a call's arguments run as whoever makes the call. */
+export function withOwnCallbacks(args: readonly unknown[]): unknown[] {
+  const inStore = presentStore();
+  return args.map((arg) =>
+    typeof arg === 'function'
+      ? function (this: unknown, ...given: unknown[]) {
+          return inStore(() => (arg as Listener).apply(this, given));
+        }
+      : arg,
+  );
+}
+
 /** Makes each listener of a stream run as whoever adds it. */
 export function withOwnListeners(stream: EventEmitter): EventEmitter {
   for (const name of ['on', 'addListener', 'prependListener'] as const) {

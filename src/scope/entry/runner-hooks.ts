@@ -8,7 +8,7 @@ import { stoppedAtWall, tablesIn, takeVoucher } from '../second-wall.js';
 import { schemasOf } from '../table-names.js';
 import { callMethod, extension, methodsNamed, wrapMethod } from '../typeorm/hooks.js';
 import { dataSourceIn, realRunner } from '../typeorm/internals.js';
-import { presentStore, withOwnListeners } from './driver-events.js';
+import { presentStore, withOwnCallbacks, withOwnListeners } from './driver-events.js';
 
 type Broadcaster = QueryRunner['broadcaster'];
 
@@ -55,8 +55,8 @@ const withSecondWall = extension<QueryRunner>((base) =>
     const refusal = refusalOf(runner, args[0] as string, args[1]);
     if (refusal) return Promise.reject(refusal);
     if (isMySql(runner)) senders.set(keyOf(runner, args[1]), presentStore());
-    const result = callMethod(base, name, args, runner);
-    return name === 'stream' ? (result as Promise<EventEmitter>).then(withOwnListeners) : result;
+    if (name === 'query') return callMethod(base, name, args, runner);
+    return (callMethod(base, name, withOwnCallbacks(args), runner) as Promise<EventEmitter>).then(withOwnListeners);
   }),
 );
 

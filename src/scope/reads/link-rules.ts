@@ -1,4 +1,5 @@
 // A row of a join table that a policy reads is visible only where the caller may read each protected end that lists it.
+// Where a protected entity maps the join table too, its rule holds for the links as well.
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from '../../policy/column-type.js';
 import { tableName } from '../../policy/dialect.js';
@@ -6,6 +7,7 @@ import { currentCall } from '../scoped-call.js';
 import { ruleMarker } from '../sql/markers.js';
 import type { Scoped } from '../sql/scoped-builder.js';
 import { unscopable } from '../sql/sql-text.js';
+import { bareTableName } from '../table-names.js';
 import type { Builder } from '../typeorm/internals.js';
 import { columnsId, keysOf } from '../writes/rules/foreign-keys.js';
 
@@ -17,7 +19,7 @@ export function linkRule(
   settled: readonly ColumnMetadata[] = [],
 ): string | undefined {
   const { scope, expressionMap } = builder;
-  if (!scope.protectedTables.has(metadata.tableName.toLowerCase())) return undefined;
+  if (!scope.protectedTables.has(bareTableName(metadata))) return undefined;
   const junction = scope.entitiesOnTableOf(metadata).find(({ isJunction }) => isJunction);
   if (junction === undefined || currentCall(scope)?.seesAllRows) return undefined;
   const qualifier = builder.escape('scope_end');
@@ -35,6 +37,10 @@ export function linkRule(
       const rule = ruleMarker(target, 'read', { qualifier, withDeleted: expressionMap.withDeleted });
       return `EXISTS (SELECT 1 FROM ${tableName(target)} ${qualifier} WHERE ${[...keys, rule].join(' AND ')})`;
     });
+  if (scope.policyOf(junction)) {
+    const use = { qualifier: builder.escape(alias), withDeleted: expressionMap.withDeleted };
+    conditions.push(ruleMarker(junction, 'read', use));
+  }
   return conditions.join(' AND ') || undefined;
 }
 

@@ -8,6 +8,8 @@ import { scan } from './sql-text.js';
 const WORDS = /[\w$\u0080-\uffff]+|\S/g;
 const STARTS_SOURCE = /^(from|(straight_)?join|,|\()$/;
 const STARTS_VALUES = /^(select|where|values|group|order|having)$/;
+/** No database takes these for a name, unless they are quoted or follow a dot. */
+const RESERVED = /^(case|check|group|limit|order|table|union)$/;
 /** The aliases under which scoping itself reads a table. */
 const OWN_ALIASES = /^scope_(row|holder)$/;
 
@@ -27,7 +29,7 @@ function wordsOf(sql: string, dialect: Dialect): string[] | undefined {
   return parts.includes(undefined) ? undefined : parts.flat().map((word = '') => word.toLowerCase());
 }
 
-/** Whether a value can stand here. Where none can, SQLite takes a string for a table's name. */
+/** Whether a value can stand here. Where none can, SQLite takes a string or LIKE for a table's name. */
 function isValueAt(words: readonly string[], index: number): boolean {
   const before = words[index - 1] ?? '';
   if (!STARTS_SOURCE.test(before)) return before !== 'in' && before !== '.';
@@ -55,8 +57,9 @@ function isColumnAt(words: readonly string[], index: number, { dataSource }: Dat
 function isTableAt(words: readonly string[], index: number, scope: DataSourceScope): boolean {
   const [before, word = '', after = ''] = [words[index - 1], words[index], words[index + 1]];
   if (before === 'as' || after === '.' || isColumnAt(words, index, scope)) return false;
-  if (word.startsWith("'")) return scope.dialect === 'sqlite' && !isValueAt(words, index);
-  return !(after === 'by' && (word === 'order' || word === 'group'));
+  if (word.startsWith("'") || (word === 'like' && before !== '.'))
+    return scope.dialect === 'sqlite' && !isValueAt(words, index);
+  return before === '.' || !(RESERVED.test(word) || (after === '=' && before !== 'in'));
 }
 
 /** The protected entities whose tables the SQL may read. `skipsOwn` leaves out those that scoping has put there. */

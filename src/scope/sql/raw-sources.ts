@@ -48,7 +48,7 @@ export function checkRawSources(
   for (const { alias, queryBuilder } of commonTableExpressions) {
     if (typeof queryBuilder === 'string') refuseProtectedSources(queryBuilder, scope);
     const hidden = scope.dataSource.entityMetadatas.find(
-      ({ tableName }) => tableName.toLowerCase() === bare(alias),
+      ({ tableName }) => bare(tableName) === bare(alias),
     );
     if (hidden && scope.writeRules.of(hidden).isGuarded)
       throw unscopable(
