@@ -6,7 +6,6 @@ import { jwtSecret } from './auth/jwt-secret.js';
 import { DatabaseModule } from './database/database.module.js';
 import { NotesModule } from './notes/notes.module.js';
 import { ProjectsModule } from './projects/projects.module.js';
-import { PlanEvaluator } from './reports/plan.evaluator.js';
 import { ReportsModule } from './reports/reports.module.js';
 import { TasksModule } from './tasks/tasks.module.js';
 import { UsersModule } from './users/users.module.js';
@@ -19,7 +18,6 @@ import { UsersModule } from './users/users.module.js';
       roleHierarchy: ['ADMIN > MANAGER > USER'],
       // An admin counts as the owner of every row, but only inside their own organization.
       bypassRoles: ['ADMIN'],
-      permissionEvaluator: PlanEvaluator,
       // A route that nobody has decided on stops start-up.
       unannotated: 'fail',
     }),

@@ -23,6 +23,7 @@ import type { OwnedResource } from './owned-resource.js';
 import type { ScopedRepository } from '../scope/entry/scoped-repository.js';
 import { rethrowAsClientError } from './database-errors.js';
 import { assertComplete, bodyOf, readFields } from './field-values.js';
+import { assertNotHidden, hasHiddenFields, withoutHiddenFields } from './hidden-fields.js';
 import type { OwnedResourceOptions, OwnedResourceRoutes, ResourcePage } from './owned-resource-routes.js';
 import { DescribesBody, DescribesPaging } from './openapi-parameters.js';
 import { LIMIT, OFFSET, readPage } from './paging.js';
@@ -79,9 +80,10 @@ export function OwnedResourceController<Entity extends OwnedResource>(
     @InjectScopedRepository(entity, dataSource)
     readonly repository!: ScopedRepository<Entity>;
 
-    /** A mistake in `fields` stops start-up. */
+    /** A mistake in `fields` or `by` stops start-up. */
     onApplicationBootstrap(): void {
       settable(this);
+      if (by !== undefined) assertNotHidden(this.constructor.name, this.repository.metadata, by);
     }
 
     @Post()
@@ -91,7 +93,8 @@ export function OwnedResourceController<Entity extends OwnedResource>(
       const row = this.repository.create(readFields(columns, body) as DeepPartial<Entity>);
       await this.beforeCreate(row);
       assertComplete(columns, row);
-      return this.repository.save(row).catch(rethrowAsClientError);
+      await this.repository.save(row).catch(rethrowAsClientError);
+      return hasHiddenFields(this.repository.metadata) ? readBack(this, row) : row;
     }
 
     @Get()
@@ -125,7 +128,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
         .update(keyOf(row), changes as never)
         .catch(rethrowAsClientError);
       if (affected === 0) throw noSuchRow();
-      return (await readFromPrimary(this.repository, keyOf(row))) ?? Object.assign(row, changes);
+      return readBack(this, Object.assign(row, changes));
     }
 
     @Delete(':id')
@@ -144,7 +147,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
       const ownerId = newOwnerIn(body, this.repository.metadata.findColumnsWithPropertyPath('ownerId'));
       await this.repository.transfer(row.id, ownerId).catch(rethrowAsClientError);
       row.ownerId = ownerId;
-      return row;
+      return hasHiddenFields(this.repository.metadata) ? readBack(this, row) : row;
     }
 
     // A subclass's rules are for the routes, which have passed them by the time that these run.
@@ -157,6 +160,11 @@ export function OwnedResourceController<Entity extends OwnedResource>(
 
   function settable({ repository, constructor }: OwnedResourceBase): ColumnMetadata[] {
     return settableColumns(constructor.name, repository.metadata, fields);
+  }
+
+  /** The row as the caller sees it after a write. If they may not read it now, they get what was written of it. */
+  async function readBack({ repository }: OwnedResourceBase, written: Entity): Promise<Entity> {
+    return (await readFromPrimary(repository, keyOf(written))) ?? withoutHiddenFields(repository.metadata, written);
   }
 
   declareBodyType(OwnedResourceBase.prototype, 'create', 0, createDto);

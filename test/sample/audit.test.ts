@@ -1,14 +1,19 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { auditRoutes } from 'nestjs-ownership';
-import { probeOwnership } from 'nestjs-ownership/testing';
+import { accessMatrix, probeOwnership } from 'nestjs-ownership/testing';
+import { DataSource } from 'typeorm';
 import { setUpDocs } from '../../sample-app/src/docs.js';
+import { Note } from '../../sample-app/src/notes/note.entity.js';
+import { Project } from '../../sample-app/src/projects/project.entity.js';
+import { Task } from '../../sample-app/src/tasks/task.entity.js';
+import { User } from '../../sample-app/src/users/user.entity.js';
 import { createSampleDatabase, startSample } from './start-sample.js';
 
-let database, app, http, login;
+let database, app, http, login, warnings;
 
 beforeAll(async () => {
   database = await createSampleDatabase();
-  ({ app, http, login } = await startSample(database, setUpDocs));
+  ({ app, http, login, warnings } = await startSample(database, setUpDocs));
 });
 
 afterAll(async () => {
@@ -25,19 +30,69 @@ it('has no route that is unannotated or guarded by a role alone', () => {
   expect(pathsOf('owned')).toContain('/tasks/:id');
 });
 
+it('starts with no warning', () => {
+  expect(warnings).toEqual([]);
+});
+
+it('gives each of its people these actions and no others', async () => {
+  const { manager } = app.get(DataSource);
+  const row = (entity, id) => manager.findOneByOrFail(entity, { id });
+  const users = await manager.find(User, { order: { id: 'ASC' } });
+  const callers = Object.fromEntries(
+    users.map(({ username, id, organizationId, role }) => [username, { id, tenantId: organizationId, roles: [role] }]),
+  );
+  const matrix = await accessMatrix(app, {
+    callers: { ...callers, anonymous: null },
+    rows: {
+      Website: await row(Project, 1),
+      'Website > Blog': await row(Project, 4),
+      Payroll: await row(Project, 2),
+      'open task': await row(Task, 1),
+      'finished task': await row(Task, 2),
+      'Blog task': await row(Task, 5),
+      'Payroll task': await row(Task, 3),
+      'Globex task': await row(Task, 4),
+      'private note': await row(Note, 1),
+      'public note': await row(Note, 2),
+      announcement: await row(Note, 3),
+      "bob's account": await row(User, 2),
+    },
+    actions: ['read', 'update', 'delete'],
+  });
+  expect(`\n${matrix}\n`).toMatchInlineSnapshot();
+});
+
 describe('the probe', () => {
+  const canaryOf = (name) => `canary-of-${name}`;
+  const create = async (caller, path, body) => (await http.post(path).set(caller).send(body).expect(201)).body.id;
+
+  /** A new row of the kind that the path serves, with the text in it. */
+  async function plant(owner, path, text) {
+    if (path.startsWith('/notes')) return { id: await create(owner, '/notes', { title: text }) };
+    const projectId = await create(owner, '/projects', { name: text });
+    if (path.startsWith('/projects')) return { id: projectId, userId: 2 };
+    return { id: await create(owner, '/tasks', { projectId, title: text }) };
+  }
+
+  // These rows put each owner's canary on the first page of every list.
+  beforeAll(async () => {
+    for (const name of ['alice', 'carol']) {
+      const owner = await login(name);
+      for (const path of ['/notes', '/tasks']) await plant(owner, path, canaryOf(name));
+    }
+  });
+
   /** Rows of the owner's are made afresh for each call, since the probe also deletes. */
   async function probe(ownerName, strangerName) {
     const [owner, stranger] = await Promise.all([ownerName, strangerName].map(login));
-    const create = async (path, body) => (await http.post(path).set(owner).send(body).expect(201)).body.id;
-    const params = async ({ path }) => {
-      if (path.startsWith('/notes')) return { id: await create('/notes', { title: 'Probed' }) };
-      const projectId = await create('/projects', { name: 'Probed' });
-      if (path.startsWith('/projects')) return { id: projectId, userId: 2 };
-      return { id: await create('/tasks', { projectId, title: 'Probed' }) };
+    const canary = canaryOf(ownerName);
+    const { id } = await app.get(DataSource).manager.findOneByOrFail(User, { username: ownerName });
+    const params = ({ path }) => (path.startsWith('/users') ? { id } : plant(owner, path, canary));
+    const body = ({ path }) => {
+      if (path.startsWith('/users')) return { email: 'changed@example.com' };
+      return path.endsWith('/owner') ? { ownerId: '2' } : { title: 'Changed' };
     };
-    const body = ({ path }) => (path.endsWith('/owner') ? { ownerId: '2' } : { title: 'Changed' });
-    return probeOwnership(app, { owner, stranger, params, body });
+    return probeOwnership(app, { owner, stranger, params, body, canary });
   }
 
   it.each([
@@ -47,9 +102,12 @@ describe('the probe', () => {
     expect(await probe(owner, stranger)).toEqual({ leaks: [], inconclusive: [] });
   });
 
-  it("reaches every route with an id as the organization's own admin", async () => {
+  it("reaches every list of the owner's rows, and every route with an id, as the organization's own admin", async () => {
     const { leaks } = await probe('alice', 'carol');
-    expect(leaks).toHaveLength(auditRoutes(app).filter(({ path }) => path.includes(':')).length);
+    const names = (routes) => routes.map(({ method, path }) => `${method} ${path}`).sort();
+    const withId = auditRoutes(app).filter(({ path }) => path.includes(':'));
+    const lists = ['/tasks', '/projects', '/notes'].map((path) => ({ method: 'GET', path }));
+    expect(names(leaks)).toEqual(names([...withId, ...lists]));
   });
 });
 

@@ -13,7 +13,9 @@ export async function startSample(database, prepare = (_app) => {}) {
     .overrideProvider(DatabaseConfig)
     .useValue({ createTypeOrmOptions: () => options })
     .compile();
-  const app = module.createNestApplication({ forceCloseConnections: true });
+  const warnings = [];
+  const logger = { log() {}, warn: (message) => warnings.push(message), error: console.error };
+  const app = module.createNestApplication({ forceCloseConnections: true, logger });
   prepare(app);
   await app.listen(0, '127.0.0.1');
   const http = supertest(await app.getUrl());
@@ -22,5 +24,5 @@ export async function startSample(database, prepare = (_app) => {}) {
     const { body } = await http.post('/auth/login').send({ username, password: 'demo-password' }).expect(200);
     return { authorization: `Bearer ${body.accessToken}` };
   };
-  return { app, http, login };
+  return { app, http, login, warnings };
 }

@@ -19,8 +19,8 @@ export async function seed(manager: EntityManager): Promise<void> {
       organization,
     });
   };
-  const addProject = (name: string, lead: User, members: User[] = []): Promise<Project> =>
-    manager.save(Project, { name, lead, members, organization: lead.organization });
+  const addProject = (name: string, lead: User, members: User[] = [], parent?: Project): Promise<Project> =>
+    manager.save(Project, { name, lead, members, parent, organization: lead.organization });
 
   const acme = await manager.save(Organization, { name: 'Acme', plan: 'pro' });
   const globex = await manager.save(Organization, { name: 'Globex', plan: 'free' });
@@ -33,16 +33,19 @@ export async function seed(manager: EntityManager): Promise<void> {
   const website = await addProject('Website', alice, [bob]);
   const payroll = await addProject('Payroll', carol);
   const warehouse = await addProject('Warehouse', dave);
+  const blog = await addProject('Blog', carol, [], website);
 
   await manager.save(Task, [
     { project: website, title: 'Write the home page' },
     { project: website, title: 'Choose a domain', done: true },
     { project: payroll, title: 'Review the salaries' },
     { project: warehouse, title: 'Count the stock' },
+    { project: blog, title: 'Draft the first post' },
   ]);
   const byAlice = { ownerId: String(alice.id), organizationId: acme.id };
   await manager.save(Note, [
     { ...byAlice, title: 'Questions for the designer' },
     { ...byAlice, title: 'The website opens on Monday', visibility: 'PUBLIC' },
+    { ownerId: 'operator', organizationId: null, title: 'Welcome to the tracker', visibility: 'PUBLIC' },
   ]);
 }

@@ -24,7 +24,7 @@ export class ProjectsController {
     return this.projects.find({ order: { id: 'ASC' }, take: limit, skip: offset });
   }
 
-  /** The scope fills in the lead and the organization from the caller. */
+  /** The scope fills in the lead and the organization from the caller, and refuses a parent that they cannot read. */
   @Post()
   @RolesAllowed('MANAGER')
   create(@Body() dto: CreateProjectDto): Promise<Project> {

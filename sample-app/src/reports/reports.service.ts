@@ -15,7 +15,7 @@ export class ReportsService {
   constructor(@InjectRepository(Task) private readonly tasks: Repository<Task>) {}
 
   /** A filter suits a short list in memory. Rows are better scoped in SQL, as the counts below are. */
-  @PostFilter("hasPermission(filterObject, 'run')")
+  @PostFilter('@plansService.offers(authentication, filterObject)')
   available(): Promise<Report[]> {
     return Promise.resolve(REPORTS);
   }

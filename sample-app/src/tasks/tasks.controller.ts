@@ -1,6 +1,6 @@
 import { Body, Controller, Delete, Get, HttpCode, Patch, Post, Query } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
+import { Authorizer, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
 import { Repository } from 'typeorm';
 import { PageDto } from '../common/page.dto.js';
 import { Project } from '../projects/project.entity.js';
@@ -10,12 +10,17 @@ import { Task } from './task.entity.js';
 @Controller('tasks')
 @Scoped()
 export class TasksController {
-  constructor(@InjectRepository(Task) private readonly tasks: Repository<Task>) {}
+  constructor(
+    @InjectRepository(Task) private readonly tasks: Repository<Task>,
+    private readonly authorizer: Authorizer,
+  ) {}
 
-  /** No `where`: `@Scoped()` puts the policy on Task into the SQL. */
+  /** No `where`: `@Scoped()` puts the policy on Task into the SQL. `actions` tells a front end which buttons to show. */
   @Get()
-  list(@Query() { limit, offset }: PageDto): Promise<Task[]> {
-    return this.tasks.find({ order: { id: 'ASC' }, take: limit, skip: offset });
+  async list(@Query() { limit, offset }: PageDto): Promise<(Task & { actions: string[] })[]> {
+    const tasks = await this.tasks.find({ order: { id: 'ASC' }, take: limit, skip: offset });
+    const actions = await this.authorizer.actions(Task, tasks);
+    return tasks.map((task, index) => Object.assign(task, { actions: actions[index] ?? [] }));
   }
 
   @Post()

@@ -14,7 +14,7 @@ export function relationsUnder(guard: FieldGuard, { relations }: EntityMetadata)
 }
 
 /** Every name that an entity has for what a guard covers. */
-function pathsUnder(guard: FieldGuard, metadata: EntityMetadata): string[] {
+export function pathsUnder(guard: FieldGuard, metadata: EntityMetadata): string[] {
   const relations = relationsUnder(guard, metadata);
   return [
     ...(guard.via ? [] : [guard.field.path]),
