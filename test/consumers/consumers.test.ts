@@ -1,48 +1,22 @@
-import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import { manifest, root } from '../package/checkout.js';
 import { consumerFiles } from './consumer-files.js';
+import { pack, run } from './outside.js';
 
 vi.setConfig({ testTimeout: 15 * 60_000, hookTimeout: 15 * 60_000 });
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
 const readJson = (...parts) => JSON.parse(fs.readFileSync(path.join(...parts), 'utf8'));
-const manifest = readJson(root, 'package.json');
 const { consumers } = readJson(root, 'test/consumers/matrix.json');
-
-// A consumer must find nothing of this checkout, neither its tools on PATH nor its test runner's settings.
-const env = {
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(
-      ([name]) => !/^(VITEST|NODE_(ENV|PATH|OPTIONS)$|npm_config_local_prefix$)/.test(name),
-    ),
-  ),
-  PATH: process.env.PATH.split(path.delimiter)
-    .filter((folder) => !folder.startsWith(root))
-    .join(path.delimiter),
-};
-
-function run(cwd, command, ...args) {
-  const { status, stdout, stderr, error } = spawnSync(command, args, {
-    cwd,
-    env,
-    encoding: 'utf8',
-    timeout: 10 * 60_000,
-  });
-  if (status !== 0)
-    throw new Error(`${command} ${args.join(' ')} failed in ${cwd}\n${error ?? ''}${stdout}${stderr}`);
-  return stdout;
-}
 
 let workspace;
 let tarball;
 
 beforeAll(() => {
   workspace = fs.mkdtempSync(path.join(tmpdir(), 'ownership-consumers-'));
-  run(root, 'npm', 'pack', '--pack-destination', workspace);
-  tarball = path.join(workspace, `${manifest.name}-${manifest.version}.tgz`);
+  tarball = pack(workspace);
 });
 
 afterAll(() => {

@@ -26,18 +26,22 @@ export function missingPart(example, test) {
   }
 }
 
+/** Each block of code, with its line and the text of the page before it. */
+export const blocksIn = (page) =>
+  [...page.matchAll(FENCE)].map(({ index, 3: language, 4: code }) => {
+    const before = page.slice(0, index);
+    return { language, code, before, line: before.split('\n').length };
+  });
+
 /** Each TypeScript block, with its line and the file that the marker before it names. */
 export const examplesIn = (page) =>
-  [...page.matchAll(FENCE)]
-    .filter((match) => ['ts', 'typescript'].includes(match[3]))
-    .map(({ index, 4: code }) => {
-      const before = page.slice(0, index);
-      return {
-        code,
-        line: before.split('\n').length,
-        testedIn: /<!-- tested: (\S+) -->\s*$/.exec(before)?.[1],
-      };
-    });
+  blocksIn(page)
+    .filter(({ language }) => ['ts', 'typescript'].includes(language))
+    .map(({ code, line, before }) => ({
+      code,
+      line,
+      testedIn: /<!-- tested: (\S+) -->\s*$/.exec(before)?.[1],
+    }));
 
 export function relativeLinksIn(page) {
   const prose = page.replace(FENCE, '').replace(/`[^`\n]*`/g, '');
