@@ -59,7 +59,23 @@ it('gives each of its people these actions and no others', async () => {
     },
     actions: ['read', 'update', 'delete'],
   });
-  expect(`\n${matrix}\n`).toMatchInlineSnapshot();
+  expect(`\n${matrix}\n`).toMatchInlineSnapshot(`
+    "
+                    alice                 bob                   carol                 dave                  anonymous
+    Website         read, update, delete  read, update          read, update, delete  -                     -
+    Website > Blog  read, update, delete  read, update          read, update, delete  -                     -
+    Payroll         -                     -                     read, update, delete  -                     -
+    open task       read, update, delete  read, update          read, update, delete  -                     -
+    finished task   read, update, delete  read, update, delete  read, update, delete  -                     -
+    Blog task       read, update, delete  read, update          read, update, delete  -                     -
+    Payroll task    -                     -                     read, update, delete  -                     -
+    Globex task     -                     -                     -                     read, update, delete  -
+    private note    read, update, delete  -                     read, update, delete  -                     -
+    public note     read, update, delete  read                  read, update, delete  -                     -
+    announcement    read                  read                  read                  read                  read
+    bob's account   read                  read, update, delete  read, update, delete  -                     -
+    "
+  `);
 });
 
 describe('the probe', () => {

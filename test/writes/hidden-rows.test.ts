@@ -323,3 +323,24 @@ describe('a reference to a hidden row that shares a column with the key', () => 
     expect(await stored(Invoice, 1)).toMatchObject({ orgId: 7, customerId: 1 });
   });
 });
+
+describe('a reference that relation() sets to the value that it has', () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  class Memo {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @ManyToOne(() => Memo) previous;
+  }
+
+  const { scoped, asBob, expectRefused } = useApplication({
+    owned: [Memo],
+    seed: (manager) => manager.insert(Memo, [{ id: 1, ownerId: BOB }, { id: 2, ownerId: BOB, previous: { id: 1 } }]),
+  });
+
+  it("passes for the row's owner, and does not tell a stranger that a guess was right", async () => {
+    const set = (id) => scoped(Memo).createQueryBuilder().relation('previous').of(2).set(id);
+    for (const guess of [1, 2, null]) await expectRefused(() => set(guess));
+    await expect(asBob(() => set(1))).resolves.toBeUndefined();
+  });
+});
