@@ -33,7 +33,7 @@ const SEPARATE_FOLDERS = ['servers', 'browser', 'cli', 'consumers'];
 const ISOLATED_FILES = [
   'test/companions/typeorm-transactional.test.ts',
   'test/module/startup.test.ts',
-  'test/scope/injection.test.ts',
+  'test/scope/entry/injection.test.ts',
   'test/sample/*.test.ts',
 ];
 

@@ -5,7 +5,7 @@ export type {
   OwnershipOptionsFactory,
   PermissionEvaluator,
   Pointcut,
-} from './module/ownership-options.js';
+} from './module/options/ownership-options.js';
 export type {
   ClaimsOrUser,
   Identify,
@@ -14,33 +14,42 @@ export type {
   JwtOptions,
   JwtPreset,
   JwtTokenSource,
-} from './authentication/authentication-options.js';
-export type { Decision, DecisionListener } from './authentication/realm.js';
-export type { UnannotatedMode } from './guard/handler-status.js';
+} from './authentication/options/authentication-options.js';
+export type { Decision, DecisionListener } from './authentication/context/app-security.js';
+export type { UnannotatedMode } from './guard/handlers/handler-status.js';
 export type { ExpressionFunction, ExpressionOptions } from './expression/environment.js';
 
 // The caller
-export { type RunResult, SecurityContext } from './authentication/security-context.js';
-export { AuthenticateWith } from './guard/authenticate-with.decorator.js';
-export { CurrentUser } from './guard/current-user.decorator.js';
-export { Public, type PublicOptions } from './method-security/public.decorator.js';
+export { type RunResult, SecurityContext } from './authentication/context/security-context.js';
+export { AuthenticateWith } from './guard/decorators/authenticate-with.decorator.js';
+export { CurrentUser } from './guard/decorators/current-user.decorator.js';
+export { Public, type PublicOptions } from './method-security/decorators/public.decorator.js';
 export type { Authentication, CallerId, Identity, Principal } from './support/caller.js';
 
 // Entity policies
 export type { ExplainedRule, Explanation } from './policy/asking/explanation.js';
 export { Authorizer } from './policy/authorizer.js';
-export { type Ownable, Owned, type OwnedOptions } from './policy/owned.decorator.js';
-export { IgnoreOwnership } from './guard/ignore-ownership.decorator.js';
+export { type Ownable, Owned, type OwnedOptions } from './policy/declaration/owned.decorator.js';
+export { IgnoreOwnership } from './guard/decorators/ignore-ownership.decorator.js';
 export { OwnershipGuard } from './guard/ownership.guard.js';
-export { VerifiedEntity } from './guard/verified-entity.decorator.js';
-export { VerifyOwnership, type VerifyOwnershipOptions } from './guard/verify-ownership.decorator.js';
+export { VerifiedEntity } from './guard/decorators/verified-entity.decorator.js';
+export {
+  VerifyOwnership,
+  type VerifyOwnershipOptions,
+} from './guard/decorators/verify-ownership.decorator.js';
 
 // Method security
-export type { AuthorizationDenial, AuthorizationDeniedHandler } from './method-security/denial-handler.js';
-export { AuthorizeReturnObject, HandleAuthorizationDenied } from './method-security/output.decorator.js';
-export { P } from './method-security/p.decorator.js';
-export { RolesAllowed, Secured } from './method-security/roles.decorator.js';
-export type { SecurityDecorator } from './method-security/rule-decorator.js';
+export type {
+  AuthorizationDenial,
+  AuthorizationDeniedHandler,
+} from './method-security/steps/denial-handler.js';
+export {
+  AuthorizeReturnObject,
+  HandleAuthorizationDenied,
+} from './method-security/decorators/output.decorator.js';
+export { P } from './method-security/decorators/p.decorator.js';
+export { RolesAllowed, Secured } from './method-security/decorators/roles.decorator.js';
+export type { SecurityDecorator } from './method-security/decorators/rule-decorator.js';
 export {
   PostAuthorize,
   PostFilter,
@@ -48,12 +57,12 @@ export {
   PreFilter,
   type RuleFunction,
   type TypedRuleDecorator,
-} from './method-security/rules.decorator.js';
+} from './method-security/decorators/rules.decorator.js';
 export type { RuleContext, RuleRequest } from './support/rule-context.js';
 
 // Lists and writes
 export type { ScopeMode } from './scope/data-source-scope.js';
-export { RunAsSystem, Scoped } from './method-security/scoped.decorator.js';
+export { RunAsSystem, Scoped } from './method-security/decorators/scoped.decorator.js';
 export {
   getScopedRepositoryToken,
   InjectScopedRepository,
@@ -68,9 +77,12 @@ export type {
 } from './resource-controller/owned-resource-routes.js';
 
 // The audit
-export { type AuditedRoute, auditRoutes } from './audit/audit-routes.js';
-export type { RouteStatus } from './audit/route-status.js';
+export { type AuditedRoute, auditRoutes } from './audit/routes/audit-routes.js';
+export type { RouteStatus } from './audit/routes/route-status.js';
 
 // Errors
-export { AccessDeniedException, AuthenticationRequiredException } from './authentication/exceptions.js';
+export {
+  AccessDeniedException,
+  AuthenticationRequiredException,
+} from './authentication/refusals/exceptions.js';
 export { type ConfigProblem, OwnershipConfigError } from './support/config-error.js';

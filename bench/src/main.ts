@@ -16,7 +16,8 @@ import { scaling, writes } from './rows/writes.js';
 const ROWS: Record<string, Row> = { route, call, reads, writes, scaling, outside, startup, filter, heap };
 
 const unknown = rowNames.find((name) => !Object.hasOwn(ROWS, name));
-if (unknown !== undefined) stopWithUsage(`There is no row '${unknown}'. The rows: ${Object.keys(ROWS).join(', ')}.`);
+if (unknown !== undefined)
+  stopWithUsage(`There is no row '${unknown}'. The rows: ${Object.keys(ROWS).join(', ')}.`);
 
 const database = new Database();
 

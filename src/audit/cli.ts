@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { CommandError, messageOf, parseCommandLine, USAGE } from './command/command-line.js';
 import { locateFile } from './command/root-module.js';
-import { formatPolicies } from './policy-table.js';
-import { formatRouteTable } from './route-table.js';
+import { formatPolicies } from './policies/policy-table.js';
+import { formatRouteTable } from './routes/route-table.js';
 
 const [PASSED, UNANNOTATED, FAILED] = [0, 1, 2];
 

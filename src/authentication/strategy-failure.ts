@@ -1,8 +1,8 @@
 import { ServiceUnavailableException } from '@nestjs/common';
-import type { AuthenticationRequest } from './authentication-options.js';
-import { tokenRejection } from './rejection.js';
-import type { PassportStrategy } from './run-strategy.js';
-import { BEARER } from './token-sources.js';
+import type { AuthenticationRequest } from './options/authentication-options.js';
+import { tokenRejection } from './refusals/rejection.js';
+import type { PassportStrategy } from './passport/run-strategy.js';
+import { BEARER } from './tokens/token-sources.js';
 
 /** What a strategy's `fail` means: bad credentials, a fault of ours, or (`undefined`) that none were sent. */
 export function meaningOfFailure(

@@ -1,5 +1,5 @@
 import { shareInstanceCheck } from '../support/process-wide.js';
-import type { Span } from './syntax-tree.js';
+import type { Span } from './parse/syntax-tree.js';
 
 const WIDTH = 160;
 const LEAD = 60;

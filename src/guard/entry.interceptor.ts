@@ -1,12 +1,12 @@
 import { type CallHandler, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { catchError, map, type Observable, throwError } from 'rxjs';
-import { securityStorage } from '../authentication/security-store.js';
-import { subscribedIn } from '../authentication/subscriber-context.js';
+import { securityStorage } from '../authentication/context/security-store.js';
+import { subscribedIn } from '../authentication/context/subscriber-context.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import type { CallStore, Gate } from './gate.js';
+import type { CallStore, GuardService } from './guard.service.js';
 import { HandlerWarnings } from './handler-warnings.js';
-import { type Invocation, invocationOf } from './invocation.js';
-import type { Route } from './route.js';
+import { type Invocation, invocationOf } from './transports/invocation.js';
+import type { Route } from './handlers/route.js';
 import { checkedObservable, checkedSubscription } from './transports/checked-streams.js';
 
 /**
@@ -18,29 +18,31 @@ export class EntryInterceptor implements NestInterceptor {
 
   private readonly warnings = new HandlerWarnings();
 
-  constructor(private readonly gate: Gate) {}
+  constructor(private readonly guardService: GuardService) {}
 
   intercept(context: ExecutionContext, next: CallHandler): MaybePromise<Observable<unknown>> {
-    const { gate } = this;
+    const { guardService } = this;
     const invocation = invocationOf(context);
-    const route = gate.routeOf(invocation);
-    return andThen(gate.enter(invocation, route), (store) => {
+    const route = guardService.routeOf(invocation);
+    return andThen(guardService.enter(invocation, route), (store) => {
       // Gateways and microservices may meet this interceptor twice: globally, and on their class.
       if (invocation.transport !== 'http') {
         if (this.entered.has(store)) return next.handle();
         this.entered.add(store);
       }
-      const handled = subscribedIn(store, () => keepAuthenticated(gate, invocation, route, store, next));
+      const handled = subscribedIn(store, () =>
+        keepAuthenticated(guardService, invocation, route, store, next),
+      );
       return this.warnings
         .watch(route, store, handled)
-        .pipe(catchError((error: unknown) => throwError(() => gate.translate(invocation, error))));
+        .pipe(catchError((error: unknown) => throwError(() => guardService.translate(invocation, error))));
     });
   }
 }
 
 /** A stream ends when its caller's credentials do, or their right to open it. */
 function keepAuthenticated(
-  gate: Gate,
+  guardService: GuardService,
   invocation: Invocation,
   route: Route,
   store: CallStore,
@@ -50,11 +52,11 @@ function keepAuthenticated(
   const isSubscription = transport === 'graphql' && route.handler?.method === 'SUBSCRIPTION';
   const mayStream = transport === 'ws' || transport === 'rpc' || route.handler?.isEventStream === true;
   if (!isSubscription && !mayStream) return next.handle();
-  gate.keepCurrent(invocation, route, store);
+  guardService.keepCurrent(invocation, route, store);
   const check = (): MaybePromise<void> => store.renew?.();
   if (!isSubscription) return checkedObservable(next.handle(), check);
   const refuse = (error: unknown): never => {
-    throw gate.translate(invocation, error);
+    throw guardService.translate(invocation, error);
   };
   const inStore = <T>(pull: () => T): T =>
     Promise.resolve(securityStorage.run(store, pull)).catch(refuse) as T;

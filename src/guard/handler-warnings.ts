@@ -1,12 +1,12 @@
 import { Logger } from '@nestjs/common';
 import { type Observable, tap } from 'rxjs';
-import type { Handover } from '../method-security/method-plan.js';
-import type { CallStore } from './gate.js';
-import type { Route } from './route.js';
+import type { Precheck } from '../method-security/steps/method-plan.js';
+import type { CallStore } from './guard.service.js';
+import type { Route } from './handlers/route.js';
 
 function problemOf({ lateRule, isOnlyScoped, served }: Route, store: CallStore): string | undefined {
   // Start-up knows only Nest's own cache. Any other shows itself by answering before the wrapper has run.
-  if (lateRule !== undefined && !(store.handover as Handover).used)
+  if (lateRule !== undefined && !(store.precheck as Precheck).used)
     return `an interceptor answered before @${lateRule} was asked. If it is a cache, its key must hold the caller.`;
   if (!isOnlyScoped || served.reached !== 'open') return undefined;
   return (

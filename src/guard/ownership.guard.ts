@@ -1,18 +1,18 @@
 import { type CanActivate, type ExecutionContext, Inject, Injectable } from '@nestjs/common';
 import { andThen } from '../support/maybe-promise.js';
 import { shareInstanceCheck } from '../support/process-wide.js';
-import type { Gate } from './gate.js';
-import { invocationOf } from './invocation.js';
+import type { GuardService } from './guard.service.js';
+import { invocationOf } from './transports/invocation.js';
 
-export const GATE = Symbol.for('nestjs-ownership:Gate');
+export const GUARD_SERVICE = Symbol.for('nestjs-ownership:GuardService');
 
 /** Authenticates, and settles every rule that needs no argument. Global unless `globalGuard` is `false`. */
 @Injectable()
 export class OwnershipGuard implements CanActivate {
-  constructor(@Inject(GATE) private readonly gate: Gate) {}
+  constructor(@Inject(GUARD_SERVICE) private readonly guardService: GuardService) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
-    return andThen(this.gate.guard(invocationOf(context)), () => true);
+    return andThen(this.guardService.guard(invocationOf(context)), () => true);
   }
 }
 shareInstanceCheck(OwnershipGuard, 'OwnershipGuard');

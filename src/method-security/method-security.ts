@@ -1,26 +1,26 @@
-import type { Realm } from '../authentication/realm.js';
+import type { AppSecurity } from '../authentication/context/app-security.js';
 import type { Environment } from '../expression/environment.js';
 import { configError, Problems } from '../support/config-error.js';
 import { andThen } from '../support/maybe-promise.js';
-import { postAuthorizeStep, PreAuthorizeStep } from './authorize-steps.js';
-import { authorizedCopy, type CopyTools } from './authorized-copy.js';
-import { memberName, methodOf } from './class-members.js';
-import { checkContradictions } from './contradictions.js';
-import type { MemberKey } from './declarations.js';
-import { compileMask, type ProviderFinder } from './denial-handler.js';
-import { type Additions, type AppliedRule, effectiveRules } from './effective-rules.js';
-import { postFilterStep, preFilterStep } from './filter-steps.js';
-import { GuardedMembers } from './guarded-members.js';
-import { Masks } from './masks.js';
-import type { AfterStep, BeforeStep, MethodPlace, MethodPlan } from './method-plan.js';
-import { resultKindOf } from './method-signature.js';
-import { transportOf, transportsOf } from './nest-metadata.js';
-import { canWait, NEEDS_PROMISE } from './result-shapes.js';
-import { compileAppliedRule } from './rule-compiler.js';
+import { postAuthorizeStep, PreAuthorizeStep } from './steps/authorize-steps.js';
+import { authorizedCopy, type CopyTools } from './results/authorized-copy.js';
+import { memberName, methodOf } from './reflection/class-members.js';
+import { checkContradictions } from './rules/contradictions.js';
+import type { MemberKey } from './reflection/declarations.js';
+import { compileMask, type ProviderFinder } from './steps/denial-handler.js';
+import { type Additions, type AppliedRule, effectiveRules } from './rules/effective-rules.js';
+import { postFilterStep, preFilterStep } from './steps/filter-steps.js';
+import { GuardedMembers } from './results/guarded-members.js';
+import { Masks } from './results/masks.js';
+import type { AfterStep, BeforeStep, MethodPlace, MethodPlan } from './steps/method-plan.js';
+import { resultKindOf } from './reflection/method-signature.js';
+import { transportOf, transportsOf } from './reflection/nest-metadata.js';
+import { canWait, NEEDS_PROMISE } from './results/result-shapes.js';
+import { compileAppliedRule } from './rules/rule-compiler.js';
 
 /** What method security needs from the application around it. */
 export interface MethodSecuritySettings {
-  readonly realm: Realm;
+  readonly appSecurity: AppSecurity;
   readonly environment: Environment;
   readonly findProvider: ProviderFinder;
   additionsFor(prototype: object, key: MemberKey, overHttp: boolean): Additions;
@@ -47,13 +47,13 @@ interface Entry {
 
 /** Compiles and keeps the plans of one application. */
 export class MethodSecurity implements CopyTools {
-  readonly realm: Realm;
+  readonly appSecurity: AppSecurity;
   readonly masks = new Masks();
   private readonly entries = new WeakMap<object, Map<object, Map<MemberKey, Entry>>>();
   private readonly guardedMembers = new WeakMap<object, GuardedMembers | null>();
 
   constructor(private readonly settings: MethodSecuritySettings) {
-    this.realm = settings.realm;
+    this.appSecurity = settings.appSecurity;
   }
 
   /** Which rules hold, without compiling them. */
@@ -126,7 +126,7 @@ export class MethodSecurity implements CopyTools {
       name,
       effective,
       overHttp: place.overHttp,
-      realm: this.realm,
+      appSecurity: this.appSecurity,
       before,
       after,
       onlyStep: first instanceof PreAuthorizeStep && before.length + after.length === 1 ? first : undefined,
@@ -158,7 +158,7 @@ export class MethodSecurity implements CopyTools {
       return;
     }
     const rule = compileAppliedRule(applied, place, this.settings.environment);
-    const source = { declaration, rule, realm: this.realm, target: place.name };
+    const source = { declaration, rule, appSecurity: this.appSecurity, target: place.name };
     if (declaration.kind === 'PreFilter') before.push(preFilterStep(source, applied.namesFrom, place.key));
     else if (declaration.kind === 'PostFilter') after.push(postFilterStep(source));
     else if (declaration.kind === 'PostAuthorize') after.push(postAuthorizeStep(source));

@@ -1,13 +1,13 @@
 import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
-import { callTrusted } from '../authentication/run-with.js';
+import { callTrusted } from '../authentication/context/run-with.js';
 import type { Permissions } from '../expression/environment.js';
-import { isAsyncFunction } from '../method-security/method-signature.js';
+import { isAsyncFunction } from '../method-security/reflection/method-signature.js';
 import type { Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { Scope } from '../support/rule-context.js';
-import type { PermissionEvaluator } from './ownership-options.js';
-import type { NestProviderDirectory } from './provider-directory.js';
+import type { PermissionEvaluator } from './options/ownership-options.js';
+import type { NestProviderDirectory } from './discovery/provider-directory.js';
 
 /** `hasPermission`, answered by the application's own evaluator. */
 export class EvaluatorPermissions implements Permissions {

@@ -1,5 +1,5 @@
-import type { Invocation } from '../guard/invocation.js';
-import { metadataOf, NEST_KEYS } from '../method-security/nest-metadata.js';
+import type { Invocation } from '../guard/transports/invocation.js';
+import { metadataOf, NEST_KEYS } from '../method-security/reflection/nest-metadata.js';
 
 /** Nest's `RequestContext`, whose class is in an optional package. */
 function messageContext({ incoming: [data, context], method }: Invocation): object {

@@ -1,6 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 import type { DataSource, EntityMetadata, InsertEvent, ObjectLiteral, UpdateEvent } from 'typeorm';
-import { maskedKeysOf, type Masks } from '../method-security/masks.js';
+import { maskedKeysOf, type Masks } from '../method-security/results/masks.js';
 
 interface ValueReader {
   readonly propertyPath: string;

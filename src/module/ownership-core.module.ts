@@ -16,17 +16,17 @@ import {
   ModulesContainer,
 } from '@nestjs/core';
 import { DataSource } from 'typeorm';
-import { SecurityContext } from '../authentication/security-context.js';
-import { GATE, OwnershipGuard } from '../guard/ownership.guard.js';
+import { SecurityContext } from '../authentication/context/security-context.js';
+import { GUARD_SERVICE, OwnershipGuard } from '../guard/ownership.guard.js';
 import { isolateContexts } from '../guard/transports/isolate-contexts.js';
-import { openHttpRoutes } from '../guard/transports/open-http-routes.js';
+import { openHttpRoutes } from '../guard/attach/open-http-routes.js';
 import { Authorizer } from '../policy/authorizer.js';
 import { Policies } from '../policy/policies.js';
 import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
-import { isDataSource } from './find-data-sources.js';
-import { OWNERSHIP_OPTIONS } from './ownership-options.js';
+import { isDataSource } from './discovery/find-data-sources.js';
+import { OWNERSHIP_OPTIONS } from './options/ownership-options.js';
 import { OwnershipRuntime, RUNTIME } from './ownership-runtime.js';
-import { checkAtStartup, checkSchemas } from './startup-check.js';
+import { checkAtStartup, checkSchemas } from './startup/startup-check.js';
 import { Wiring } from './wiring.js';
 
 const DEFAULT_SCOPE = Symbol('the scope of the default data source');
@@ -49,11 +49,11 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
       useFactory: (runtime: OwnershipRuntime, resolvers: ExternalContextCreator) =>
         new Wiring(runtime).start(resolvers),
     },
-    // The realm is known by identity, so it is no provider, which Nest's `instrument` option may replace.
+    // `AppSecurity` is known by identity, so it is no provider, which Nest's `instrument` option may replace.
     {
       provide: SecurityContext,
       inject: [RUNTIME],
-      useFactory: ({ realm }: OwnershipRuntime) => new SecurityContext(realm),
+      useFactory: ({ appSecurity }: OwnershipRuntime) => new SecurityContext(appSecurity),
     },
     { provide: Policies, inject: [RUNTIME], useFactory: ({ policies }: OwnershipRuntime) => policies },
     { provide: DataSourceScopes, inject: [RUNTIME], useFactory: ({ scopes }: OwnershipRuntime) => scopes },
@@ -64,7 +64,11 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
       useFactory: ({ scopes }: OwnershipRuntime, dataSource: unknown) =>
         isDataSource(dataSource) && Boolean(scopes.attach(dataSource)),
     },
-    { provide: GATE, inject: [RUNTIME], useFactory: ({ gate }: OwnershipRuntime) => gate },
+    {
+      provide: GUARD_SERVICE,
+      inject: [RUNTIME],
+      useFactory: ({ guardService }: OwnershipRuntime) => guardService,
+    },
     {
       provide: APP_GUARD,
       inject: [RUNTIME, OwnershipGuard],
@@ -74,7 +78,7 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
     Authorizer,
     OwnershipGuard,
   ],
-  exports: [RUNTIME, Policies, DataSourceScopes, GATE, SecurityContext, Authorizer, OwnershipGuard],
+  exports: [RUNTIME, Policies, DataSourceScopes, GUARD_SERVICE, SecurityContext, Authorizer, OwnershipGuard],
 })
 export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
   constructor(
@@ -86,8 +90,8 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicat
 
   /** The last hook before Nest binds the HTTP routes. */
   configure(): void {
-    const { options, config, authenticator, gate } = this.runtime;
-    openHttpRoutes(this.http.httpAdapter, gate);
+    const { options, config, authenticator, guardService } = this.runtime;
+    openHttpRoutes(this.http.httpAdapter, guardService);
     this.runtime.scopes.all();
     this.wiring.coverInstances();
     isolateContexts(this.runtime.modules);

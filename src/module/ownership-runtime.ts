@@ -1,30 +1,30 @@
 import type { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { DataSource } from 'typeorm';
 import { Authenticator } from '../authentication/authenticator.js';
-import { Realm } from '../authentication/realm.js';
-import { RoleHierarchy } from '../authentication/role-hierarchy.js';
-import { callTrusted } from '../authentication/run-with.js';
+import { AppSecurity } from '../authentication/context/app-security.js';
+import { RoleHierarchy } from '../authentication/identity/role-hierarchy.js';
+import { callTrusted } from '../authentication/context/run-with.js';
 import type { Environment } from '../expression/environment.js';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
-import { Gate } from '../guard/gate.js';
-import { HandlerDirectory } from '../guard/handler-directory.js';
-import { ownershipSteps } from '../guard/ownership-steps.js';
+import { GuardService } from '../guard/guard.service.js';
+import { HandlerDirectory } from '../guard/handlers/handler-directory.js';
+import { ownershipSteps } from '../guard/verify-ownership/ownership-steps.js';
 import { OwnershipGuard } from '../guard/ownership.guard.js';
 import { MethodSecurity } from '../method-security/method-security.js';
-import { dataSourceOf, DataSources } from '../policy/data-sources.js';
+import { dataSourceOf, DataSources } from '../policy/schema/data-sources.js';
 import { EntityPermissions } from '../policy/entity-permissions.js';
 import { Policies } from '../policy/policies.js';
 import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
 import { hidingLookup } from '../scope/fields/verified-rows.js';
 import { Problems } from '../support/config-error.js';
-import { ClassCoverage } from './class-coverage.js';
+import { ClassCoverage } from './discovery/class-coverage.js';
 import { EvaluatorPermissions } from './evaluator-permissions.js';
-import { findDataSources } from './find-data-sources.js';
-import type { OwnershipOptions } from './ownership-options.js';
-import { NestProviderDirectory } from './provider-directory.js';
-import { hasOwnGuard } from './enhancers.js';
-import { isCachedForAll } from './response-cache.js';
-import { validateOptions } from './validate-options.js';
+import { findDataSources } from './discovery/find-data-sources.js';
+import type { OwnershipOptions } from './options/ownership-options.js';
+import { NestProviderDirectory } from './discovery/provider-directory.js';
+import { hasOwnGuard } from './discovery/enhancers.js';
+import { isCachedForAll } from './discovery/response-cache.js';
+import { validateOptions } from './options/validate-options.js';
 
 export const RUNTIME = Symbol.for('nestjs-ownership:runtime');
 
@@ -33,13 +33,13 @@ export class OwnershipRuntime {
   /** Mistakes in the options wait here, to be reported with all others. */
   readonly problems = new Problems();
   readonly options: OwnershipOptions;
-  readonly realm: Realm;
+  readonly appSecurity: AppSecurity;
   readonly handlers: HandlerDirectory;
   readonly coverage: ClassCoverage;
   readonly policies: Policies;
   readonly scopes: DataSourceScopes;
   readonly security: MethodSecurity;
-  readonly gate: Gate;
+  readonly guardService: GuardService;
   readonly authenticator: Authenticator | undefined;
   readonly evaluator: EvaluatorPermissions | undefined;
   private dataSources: ReadonlyMap<string, DataSource> | undefined;
@@ -54,7 +54,7 @@ export class OwnershipRuntime {
     const options = (this.options = validateOptions(given, this.problems));
     const hierarchy =
       this.problems.attempt(() => new RoleHierarchy(options.roleHierarchy)) ?? new RoleHierarchy();
-    const realm = (this.realm = new Realm(hierarchy, options.onDecision));
+    const appSecurity = (this.appSecurity = new AppSecurity(hierarchy, options.onDecision));
     this.authenticator = this.problems.attempt(() => new Authenticator(options));
     this.handlers = new HandlerDirectory(modules);
     this.coverage = new ClassCoverage(modules, this.handlers, options);
@@ -68,7 +68,7 @@ export class OwnershipRuntime {
 
     this.policies = new Policies(
       {
-        realm,
+        appSecurity,
         environment,
         dataSources: new DataSources(() => this.dataSources ?? findDataSources(modules)),
         bypassRoles: options.bypassRoles?.map(String) ?? [],
@@ -79,7 +79,7 @@ export class OwnershipRuntime {
     );
     this.scopes = new DataSourceScopes(this.policies, options.scope ?? 'declared');
     this.security = new MethodSecurity({
-      realm,
+      appSecurity,
       environment,
       findProvider: (type) => providers.findByType(type),
       additionsFor: (prototype, key, overHttp) => this.coverage.additionsFor(prototype, key, overHttp),
@@ -90,7 +90,7 @@ export class OwnershipRuntime {
           globalPrefix: config.getGlobalPrefix(),
         }),
     });
-    this.gate = new Gate({
+    this.guardService = new GuardService({
       security: this.security,
       handlers: this.handlers,
       unannotated: options.unannotated ?? 'warn',

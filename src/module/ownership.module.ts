@@ -14,7 +14,7 @@ import {
   OWNERSHIP_OPTIONS,
   type OwnershipOptions,
   type OwnershipOptionsFactory,
-} from './ownership-options.js';
+} from './options/ownership-options.js';
 
 /** Give one of `useFactory`, `useClass` and `useExisting`. */
 export interface OwnershipAsyncOptions extends Pick<ModuleMetadata, 'imports'> {

@@ -2,22 +2,22 @@ import { types } from 'node:util';
 import type { ExternalContextCreator } from '@nestjs/core';
 import { instanceOf } from '../guard/application-classes.js';
 import { EntryInterceptor } from '../guard/entry.interceptor.js';
-import { coverLaterGuard } from '../guard/later-guards.js';
-import { attachEntry } from '../guard/transports/attach-entry.js';
+import { coverLaterGuard } from '../guard/callers/later-guards.js';
+import { attachEntry } from '../guard/attach/attach-entry.js';
 import { transportNamed } from '../guard/transports/index.js';
-import { keepOffFastPath, openResolvers } from '../guard/transports/open-resolvers.js';
+import { keepOffFastPath, openResolvers } from '../guard/attach/open-resolvers.js';
 import { watchUpgradeRequests } from '../guard/transports/upgrade-requests.js';
-import { claimInstance, claimClass, registerApplication } from '../method-security/applications.js';
-import { classOf, methodKeysOf, methodOf } from '../method-security/class-members.js';
-import { declaredMembers, hasDeclarations } from '../method-security/declarations.js';
-import { ensureWrapped, wrapOnInstance } from '../method-security/method-wrapper.js';
-import { NEST_KEYS, type Transport, transportsOfClass } from '../method-security/nest-metadata.js';
-import { GuardedMembers } from '../method-security/guarded-members.js';
-import { isWrapperOf } from '../method-security/wrapped-methods.js';
-import { enhancersOf, isOwnershipGuard, shapeOf } from './enhancers.js';
+import { claimInstance, claimClass, registerApplication } from '../method-security/calls/applications.js';
+import { classOf, methodKeysOf, methodOf } from '../method-security/reflection/class-members.js';
+import { declaredMembers, hasDeclarations } from '../method-security/reflection/declarations.js';
+import { ensureWrapped, wrapOnInstance } from '../method-security/calls/method-wrapper.js';
+import { NEST_KEYS, type Transport, transportsOfClass } from '../method-security/reflection/nest-metadata.js';
+import { GuardedMembers } from '../method-security/results/guarded-members.js';
+import { isWrapperOf } from '../method-security/reflection/wrapped-methods.js';
+import { enhancersOf, isOwnershipGuard, shapeOf } from './discovery/enhancers.js';
 import { shieldFromMasks } from './mask-shield.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
-import { isScoped } from './provider-directory.js';
+import { isScoped } from './discovery/provider-directory.js';
 
 /** Puts the wrappers and the interceptor in place, before Nest binds any handler. */
 export class Wiring {
@@ -34,15 +34,15 @@ export class Wiring {
   };
 
   constructor(private readonly runtime: OwnershipRuntime) {
-    this.entry = new EntryInterceptor(runtime.gate);
+    this.entry = new EntryInterceptor(runtime.guardService);
   }
 
   /** While providers are being made: `connectMicroservice` binds its handlers straight after that. */
   async start(resolvers: ExternalContextCreator): Promise<this> {
-    const { config, security, gate } = this.runtime;
+    const { config, security, guardService } = this.runtime;
     // Added before any of the application's, so that those run in the caller's context.
     config.addGlobalInterceptor(this.entry);
-    openResolvers(resolvers, gate);
+    openResolvers(resolvers, guardService);
     watchUpgradeRequests(config);
     registerApplication(security, this.claim);
     await this.coverClasses();

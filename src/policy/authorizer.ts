@@ -1,16 +1,16 @@
 import { BadRequestException, Inject, Injectable, NotFoundException } from '@nestjs/common';
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
-import type { Access } from '../authentication/security-store.js';
+import type { Access } from '../authentication/context/security-store.js';
 import { boundedCache } from '../expression/bounded-cache.js';
-import { compileRule } from '../expression/compile.js';
+import { compileRule } from '../expression/compile/compile.js';
 import type { CompiledRule } from '../expression/environment.js';
 import { createScope } from '../support/rule-context.js';
 import { explain } from './asking/explain.js';
 import type { Explanation } from './asking/explanation.js';
 import { permittedActions } from './asking/permitted-actions.js';
-import type { EntityPolicy } from './entity-policy.js';
+import type { EntityPolicy } from './entity/entity-policy.js';
 import { Policies } from './policies.js';
-import { entityOf, keyOfId, keyOfObject } from './stored-check.js';
+import { entityOf, keyOfId, keyOfObject } from './lookup/stored-check.js';
 
 const COMPILED_RULES_KEPT = 500;
 
@@ -43,7 +43,7 @@ export class Authorizer {
   can(action: string, entity: object): Promise<boolean>;
   async can(action: string, entity: unknown, ...id: unknown[]): Promise<boolean> {
     const { access, target, rule, verdict, reason } = await this.judge('can', action, entity, id);
-    this.policies.settings.realm.report(verdict === 'granted', access.caller, target, rule, reason);
+    this.policies.settings.appSecurity.report(verdict === 'granted', access.caller, target, rule, reason);
     return verdict === 'granted';
   }
 
@@ -51,16 +51,16 @@ export class Authorizer {
   require(action: string, entity: EntityTarget<ObjectLiteral>, id: unknown): Promise<void>;
   require(action: string, entity: object): Promise<void>;
   async require(action: string, entity: unknown, ...id: unknown[]): Promise<void> {
-    const { realm, hideExistence } = this.policies.settings;
+    const { appSecurity, hideExistence } = this.policies.settings;
     const { access, target, rule, verdict, reason } = await this.judge('require', action, entity, id);
     if (verdict === 'granted') {
-      realm.grant(access.caller, target, rule);
+      appSecurity.grant(access.caller, target, rule);
       return;
     }
     // A row that is not stored yet has no existence to hide.
     const isHidden = hideExistence && !(action === 'create' && id.length === 0);
-    if (verdict === 'denied' && !isHidden) throw realm.deny(access.caller, target, rule, reason);
-    realm.report(false, access.caller, target, rule, reason);
+    if (verdict === 'denied' && !isHidden) throw appSecurity.deny(access.caller, target, rule, reason);
+    appSecurity.report(false, access.caller, target, rule, reason);
     throw verdict === 'malformed' ? new BadRequestException(reason) : new NotFoundException();
   }
 
@@ -73,8 +73,8 @@ export class Authorizer {
     idsOrRows: readonly unknown[],
     actions?: readonly string[],
   ): Promise<string[][]> {
-    const { realm, dataSources } = this.policies.settings;
-    const access = realm.current('Authorizer.actions');
+    const { appSecurity, dataSources } = this.policies.settings;
+    const access = appSecurity.current('Authorizer.actions');
     if (![idsOrRows, actions ?? []].every(Array.isArray))
       throw new TypeError("Authorizer.actions takes lists, as in actions(Task, [id], ['update']).");
     return permittedActions(
@@ -88,7 +88,7 @@ export class Authorizer {
   /** What `can` answers, with the verdict of each part of the rule. It is for logs and tests. `onDecision` is not told. */
   async explain(action: string, entity: EntityTarget<ObjectLiteral>, id: unknown): Promise<Explanation> {
     const { policies } = this;
-    const access = policies.settings.realm.current('Authorizer.explain');
+    const access = policies.settings.appSecurity.current('Authorizer.explain');
     return explain(
       policies,
       policies.require(policies.settings.dataSources.metadataOf(entity)),
@@ -100,13 +100,13 @@ export class Authorizer {
 
   /** Whether an expression is true for the caller. Pass values as `variables`, read as `#name`, never in the text. */
   async evaluate(expression: string, variables: Readonly<Record<string, unknown>> = {}): Promise<boolean> {
-    const { realm } = this.policies.settings;
-    const access = realm.current('Authorizer.evaluate');
+    const { appSecurity } = this.policies.settings;
+    const access = appSecurity.current('Authorizer.evaluate');
     const rule = this.compile(JSON.stringify([expression, ...Object.keys(variables)]));
     const verdict =
       access.system || (await rule.decide(createScope(access, undefined, Object.values(variables))));
     const reason = verdict === true ? GRANTED.reason : verdict;
-    realm.report(verdict === true, access.caller, 'Authorizer.evaluate', expression, reason);
+    appSecurity.report(verdict === true, access.caller, 'Authorizer.evaluate', expression, reason);
     return verdict === true;
   }
 
@@ -116,9 +116,9 @@ export class Authorizer {
     entity: unknown,
     id: readonly unknown[],
   ): Promise<Judgement> {
-    const { realm, dataSources } = this.policies.settings;
+    const { appSecurity, dataSources } = this.policies.settings;
     const where = `Authorizer.${method}`;
-    const access = realm.current(where);
+    const access = appSecurity.current(where);
     if (id.length === 0 && (entity === null || entity === undefined)) {
       return { access, target: where, rule: action, ...MISSING };
     }

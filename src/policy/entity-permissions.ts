@@ -1,17 +1,17 @@
 import { Logger } from '@nestjs/common';
-import { type Access, createAccess } from '../authentication/security-store.js';
+import { type Access, createAccess } from '../authentication/context/security-store.js';
 import type { Permissions } from '../expression/environment.js';
-import { isAbsent, isCollection } from '../expression/values.js';
+import { isAbsent, isCollection } from '../expression/values/values.js';
 import type { Caller } from '../support/caller.js';
 import { OwnershipConfigError, Problems } from '../support/config-error.js';
 import { suggestion } from '../support/nearest-name.js';
 import type { Scope } from '../support/rule-context.js';
 import { TickBatcher } from '../support/tick-batcher.js';
-import type { EntityPolicy } from './entity-policy.js';
+import type { EntityPolicy } from './entity/entity-policy.js';
 import type { Policies } from './policies.js';
-import type { Key } from './row-key.js';
-import type { RowLookup, RowOutcome } from './row-lookup.contract.js';
-import { entityOf, keyOfId, keyOfObject, type ParsedKey } from './stored-check.js';
+import type { Key } from './conditions/row-key.js';
+import type { RowLookup, RowOutcome } from './lookup/row-lookup.contract.js';
+import { entityOf, keyOfId, keyOfObject, type ParsedKey } from './lookup/stored-check.js';
 
 /** An entity's rule may itself call hasPermission, and stored rows may refer to each other in a circle. */
 const MAX_DEPTH = 100;
@@ -137,7 +137,7 @@ export class EntityPermissions implements Permissions {
     }
     const nested = { ...caller };
     depths.set(nested, depth);
-    return createAccess(this.policies().settings.realm, nested, request);
+    return createAccess(this.policies().settings.appSecurity, nested, request);
   }
 
   private warnOfPlainObject(): undefined {

@@ -1,14 +1,14 @@
 import { Logger } from '@nestjs/common';
 import type { EntityMetadata } from 'typeorm';
 import { configError, type Problems } from '../support/config-error.js';
-import { declarationOf, likelyMisspellings } from './declaration.js';
-import { EntityPolicy } from './entity-policy.js';
-import { HierarchyPolicy, type PolicyFinder } from './hierarchy-policy.js';
-import { declarationsFor } from './owned.decorator.js';
-import type { PolicySettings } from './policy-settings.js';
-import type { LookupOptions, RowLookup } from './row-lookup.contract.js';
-import { selfRaisedRights } from './self-raised-rights.js';
-import { descendantsOf } from './tables.js';
+import { declarationOf, likelyMisspellings } from './declaration/declaration.js';
+import { EntityPolicy } from './entity/entity-policy.js';
+import { HierarchyPolicy, type PolicyFinder } from './entity/hierarchy-policy.js';
+import { declarationsFor } from './declaration/owned.decorator.js';
+import type { PolicySettings } from './declaration/policy-settings.js';
+import type { LookupOptions, RowLookup } from './lookup/row-lookup.contract.js';
+import { selfRaisedRights } from './entity/self-raised-rights.js';
+import { descendantsOf } from './conditions/tables.js';
 
 interface Entry {
   readonly hierarchy: HierarchyPolicy;

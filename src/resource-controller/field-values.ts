@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { BadRequestException } from '@nestjs/common';
-import { type ColumnMetadata, type ColumnType, columnTypeOf } from '../policy/column-type.js';
-import { isStorableText, parseStored } from '../policy/id-parser.js';
+import { type ColumnMetadata, type ColumnType, columnTypeOf } from '../policy/schema/column-type.js';
+import { isStorableText, parseStored } from '../policy/schema/id-parser.js';
 
 /** MariaDB's `text` holds no more, and the answer should not depend on the database. */
 const MOST_TEXT_BYTES = 65_535;

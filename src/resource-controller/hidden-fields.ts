@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { dataSourceOf } from '../policy/data-sources.js';
+import { dataSourceOf } from '../policy/schema/data-sources.js';
 import { covers, type ReadGuard } from '../scope/fields/field-guards.js';
 import { pathsUnder, removeProperty } from '../scope/fields/hidden-properties.js';
 import { scopeOf } from '../scope/scoped-call.js';

@@ -12,12 +12,12 @@ import {
   ValidationPipe,
 } from '@nestjs/common';
 import type { DeepPartial, FindOptionsOrder, FindOptionsWhere } from 'typeorm';
-import { IgnoreOwnership } from '../guard/ignore-ownership.decorator.js';
-import { noSuchRow } from '../guard/ownership-failures.js';
-import { VerifiedEntity } from '../guard/verified-entity.decorator.js';
-import { VerifyOwnership } from '../guard/verify-ownership.decorator.js';
-import { CallerOptional, Public } from '../method-security/public.decorator.js';
-import type { ColumnMetadata } from '../policy/column-type.js';
+import { IgnoreOwnership } from '../guard/decorators/ignore-ownership.decorator.js';
+import { noSuchRow } from '../guard/verify-ownership/ownership-failures.js';
+import { VerifiedEntity } from '../guard/decorators/verified-entity.decorator.js';
+import { VerifyOwnership } from '../guard/decorators/verify-ownership.decorator.js';
+import { CallerOptional, Public } from '../method-security/decorators/public.decorator.js';
+import type { ColumnMetadata } from '../policy/schema/column-type.js';
 import { InjectScopedRepository } from '../scope/entry/inject-scoped-repository.decorator.js';
 import type { OwnedResource } from './owned-resource.js';
 import type { ScopedRepository } from '../scope/entry/scoped-repository.js';
@@ -164,7 +164,9 @@ export function OwnedResourceController<Entity extends OwnedResource>(
 
   /** The row as the caller sees it after a write. If they may not read it now, they get what was written of it. */
   async function readBack({ repository }: OwnedResourceBase, written: Entity): Promise<Entity> {
-    return (await readFromPrimary(repository, keyOf(written))) ?? withoutHiddenFields(repository.metadata, written);
+    return (
+      (await readFromPrimary(repository, keyOf(written))) ?? withoutHiddenFields(repository.metadata, written)
+    );
   }
 
   declareBodyType(OwnedResourceBase.prototype, 'create', 0, createDto);

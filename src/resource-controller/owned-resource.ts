@@ -1,5 +1,5 @@
 import { Column, CreateDateColumn, Index, PrimaryGeneratedColumn } from 'typeorm';
-import { Owned } from '../policy/owned.decorator.js';
+import { Owned } from '../policy/declaration/owned.decorator.js';
 
 export type Visibility = 'PRIVATE' | 'PUBLIC';
 

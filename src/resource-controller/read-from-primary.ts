@@ -1,5 +1,5 @@
 import type { FindOptionsWhere, ObjectLiteral } from 'typeorm';
-import { dataSourceOf } from '../policy/data-sources.js';
+import { dataSourceOf } from '../policy/schema/data-sources.js';
 import type { ScopedRepository } from '../scope/entry/scoped-repository.js';
 
 /** Reads a row that has just been written, which a replica may not have yet. */

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import type { ColumnMetadata } from '../policy/column-type.js';
+import type { ColumnMetadata } from '../policy/schema/column-type.js';
 import { Problems } from '../support/config-error.js';
 import { suggestion } from '../support/nearest-name.js';
 

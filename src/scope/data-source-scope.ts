@@ -1,8 +1,8 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
-import type { Realm } from '../authentication/realm.js';
-import { type Dialect, dialectOf } from '../policy/dialect.js';
-import type { EntityPolicy } from '../policy/entity-policy.js';
-import { declarationsFor, type OwnedOptions } from '../policy/owned.decorator.js';
+import type { AppSecurity } from '../authentication/context/app-security.js';
+import { type Dialect, dialectOf } from '../policy/schema/dialect.js';
+import type { EntityPolicy } from '../policy/entity/entity-policy.js';
+import { declarationsFor, type OwnedOptions } from '../policy/declaration/owned.decorator.js';
 import type { Policies } from '../policy/policies.js';
 import { Problems } from '../support/config-error.js';
 import { FieldGuards } from './fields/field-guards.js';
@@ -34,8 +34,8 @@ export class DataSourceScope {
     readonly mode: ScopeMode,
   ) {}
 
-  get realm(): Realm {
-    return this.policies.settings.realm;
+  get appSecurity(): AppSecurity {
+    return this.policies.settings.appSecurity;
   }
 
   /** Asked only where a policy applies, since it throws for a driver that policies do not work on. */

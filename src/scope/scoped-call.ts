@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import type { Realm } from '../authentication/realm.js';
+import type { AppSecurity } from '../authentication/context/app-security.js';
 import {
   type Access,
   accessWithin,
@@ -7,14 +7,14 @@ import {
   missingContextError,
   type SecurityStore,
   securityStorage,
-} from '../authentication/security-store.js';
+} from '../authentication/context/security-store.js';
 import type { DataSourceScope } from './data-source-scope.js';
-import { Binding } from './sql/binding.js';
+import { Binding } from './sql/fill-placeholders.js';
 import type { Write } from './writes/write.js';
 
 /** The applications that use a data source. There are several only in tests. */
 export interface Scopes {
-  readonly byRealm: WeakMap<Realm, DataSourceScope>;
+  readonly byAppSecurity: WeakMap<AppSecurity, DataSourceScope>;
   latest: DataSourceScope;
 }
 
@@ -52,8 +52,8 @@ export function scopeOf(dataSource: ScopedDataSource): DataSourceScope {
   const scopes = dataSource[SCOPES];
   if (scopes === undefined)
     throw new Error('This data source belongs to no application with OwnershipModule.');
-  const realm = securityStorage.getStore()?.realm;
-  return (realm && scopes.byRealm.get(realm)) ?? scopes.latest;
+  const appSecurity = securityStorage.getStore()?.appSecurity;
+  return (appSecurity && scopes.byAppSecurity.get(appSecurity)) ?? scopes.latest;
 }
 
 export function currentCall(scope: DataSourceScope): ScopedCall | undefined {
@@ -63,9 +63,9 @@ export function currentCall(scope: DataSourceScope): ScopedCall | undefined {
 }
 
 /** The current store, unless it is another application's. The test kit's serve any application. */
-export function ownStore({ realm }: DataSourceScope): SecurityStore | undefined {
+export function ownStore({ appSecurity }: DataSourceScope): SecurityStore | undefined {
   const store = securityStorage.getStore();
-  return (store?.realm ?? realm) === realm ? store : undefined;
+  return (store?.appSecurity ?? appSecurity) === appSecurity ? store : undefined;
 }
 
 /** Whether plain TypeORM calls are scoped at this moment. */
@@ -83,7 +83,7 @@ export function isScoped(dataSource: ScopedDataSource): boolean {
 }
 
 function accessFor(scope: DataSourceScope, where: string, isRepository: boolean): () => Access {
-  const access = scope.realm.peek();
+  const access = scope.appSecurity.peek();
   const { served } = ownStore(scope) ?? {};
   if (served) served.reached ??= 'open';
   return () => {
@@ -122,10 +122,10 @@ export function callOn(dataSource: ScopedDataSource): ScopedCall {
 /** Runs `work` as part of `call`, so that whatever TypeORM builds or sends meanwhile is scoped. */
 export function inCall<T>(call: ScopedCall, work: () => T): T {
   if (currentCall(call.scope) === call) return work();
-  const { realm } = call.scope;
-  const access = realm.peek();
+  const { appSecurity } = call.scope;
+  const access = appSecurity.peek();
   const store: SecurityStore = {
-    ...accessWithin(ownStore(call.scope), realm, ANONYMOUS, access?.system === true),
+    ...accessWithin(ownStore(call.scope), appSecurity, ANONYMOUS, access?.system === true),
     caller: access?.caller,
     scoping: 'scoped',
   };

@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
-import { dataSourceOf } from '../policy/data-sources.js';
+import { dataSourceOf } from '../policy/schema/data-sources.js';
 
 /** Where the database looks for a table that is named with no schema. MySQL's schemas are its databases. */
 function defaultSchema({ driver, options: { type } }: DataSource): string {

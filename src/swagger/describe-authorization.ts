@@ -1,9 +1,9 @@
 import type { INestApplicationContext } from '@nestjs/common';
-import { type InspectedRoute, inspectRoutes } from '../audit/audit-routes.js';
-import { auditedApplication } from '../audit/audited-application.js';
-import { pathParametersOf } from '../audit/endpoints.js';
-import type { EffectiveRules } from '../method-security/effective-rules.js';
-import type { OwnershipOptions } from '../module/ownership-options.js';
+import { type InspectedRoute, inspectRoutes } from '../audit/routes/audit-routes.js';
+import { auditedApplication } from '../audit/routes/audited-application.js';
+import { pathParametersOf } from '../audit/routes/endpoints.js';
+import type { EffectiveRules } from '../method-security/rules/effective-rules.js';
+import type { OwnershipOptions } from '../module/options/ownership-options.js';
 import { type OpenApiDocument, type Operation, operationsOf } from './document-operations.js';
 import { declareParameters } from './id-parameters.js';
 import { SecuritySchemes } from './security-schemes.js';

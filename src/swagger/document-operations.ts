@@ -1,5 +1,5 @@
-import type { InspectedRoute } from '../audit/audit-routes.js';
-import { withNamedWildcard } from '../audit/endpoints.js';
+import type { InspectedRoute } from '../audit/routes/audit-routes.js';
+import { withNamedWildcard } from '../audit/routes/endpoints.js';
 
 export type SecurityRequirement = Record<string, string[]>;
 

@@ -1,7 +1,7 @@
 // Swagger learns of a parameter from `@Param()` or `@Query()`, which a handler that takes only
 // `@VerifiedEntity()` does not have. A generated client could then not send the id.
-import { EACH, type IdPath } from '../guard/id-path.js';
-import type { ResolvedCheck } from '../guard/resolved-check.js';
+import { EACH, type IdPath } from '../guard/verify-ownership/id-path.js';
+import type { ResolvedCheck } from '../guard/verify-ownership/resolved-check.js';
 import type { Operation } from './document-operations.js';
 
 interface Schema {

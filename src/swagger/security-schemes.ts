@@ -1,7 +1,7 @@
-import type { AuditedApplication } from '../audit/audited-application.js';
-import { StrategyDirectory } from '../authentication/passport-registry.js';
+import type { AuditedApplication } from '../audit/routes/audited-application.js';
+import { StrategyDirectory } from '../authentication/passport/passport-registry.js';
 import { instanceOf, membersOf } from '../guard/application-classes.js';
-import type { CallerSource } from '../method-security/effective-rules.js';
+import type { CallerSource } from '../method-security/rules/effective-rules.js';
 import type { OpenApiDocument, SecurityRequirement } from './document-operations.js';
 import { type Place, placesReadBy, schemesReadBy } from './extractor-places.js';
 

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { INestApplicationContext } from '@nestjs/common';
-import { runWith } from '../authentication/run-with.js';
-import { accessAs, ANONYMOUS } from '../authentication/security-store.js';
+import { runWith } from '../authentication/context/run-with.js';
+import { accessAs, ANONYMOUS } from '../authentication/context/security-store.js';
 import { Authorizer } from '../policy/authorizer.js';
 import type { Identity } from '../support/caller.js';
 import { withMockUser, withoutSecurity } from './mock-user.js';

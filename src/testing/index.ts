@@ -1,5 +1,11 @@
-export type { RunResult } from '../authentication/run-with.js';
+export type { RunResult } from '../authentication/context/run-with.js';
 export { accessMatrix, type AccessMatrix, type AccessMatrixOptions } from './access-matrix.js';
 export { withMockUser, withoutSecurity } from './mock-user.js';
-export type { ProbeCaller, ProbedRoute, ProbeFinding, ProbeOptions, ProbeResult } from './probe-options.js';
-export { probeOwnership } from './probe-ownership.js';
+export type {
+  ProbeCaller,
+  ProbedRoute,
+  ProbeFinding,
+  ProbeOptions,
+  ProbeResult,
+} from './probe/probe-options.js';
+export { probeOwnership } from './probe/probe-ownership.js';

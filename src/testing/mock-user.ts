@@ -1,6 +1,6 @@
-import { toAuthentication } from '../authentication/authentication.js';
-import { type RunResult, runWith } from '../authentication/run-with.js';
-import { accessAs, securityStorage, systemAccess } from '../authentication/security-store.js';
+import { toAuthentication } from '../authentication/identity/authentication.js';
+import { type RunResult, runWith } from '../authentication/context/run-with.js';
+import { accessAs, securityStorage, systemAccess } from '../authentication/context/security-store.js';
 import type { Identity } from '../support/caller.js';
 
 /**

@@ -1,7 +1,7 @@
 import type { JsonWebKey } from 'node:crypto';
 import type { Request } from 'express';
 import { ExtractJwt } from 'passport-jwt';
-import type { AuthenticationOptions } from '../../src/authentication/authentication-options.js';
+import type { AuthenticationOptions } from '../../src/authentication/options/authentication-options.js';
 
 interface MyClaims {
   sub: string;

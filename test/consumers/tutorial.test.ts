@@ -56,7 +56,11 @@ async function follow(step: Step) {
   if (step.kind === 'start') return startServer(step.command);
   if (step.kind === 'run') {
     const command = step.command.replace('npm install nestjs-ownership', `npm install '${tarball}'`);
-    const { status, stdout, stderr } = spawnSync('sh', ['-ec', command], { ...terminal, encoding: 'utf8', timeout: 10 * 60_000 });
+    const { status, stdout, stderr } = spawnSync('sh', ['-ec', command], {
+      ...terminal,
+      encoding: 'utf8',
+      timeout: 10 * 60_000,
+    });
     const output = (stdout + stderr).trim();
     if (step.answer === undefined) expect(status, `${where}\n${output}`).toBe(0);
     else expect.soft(output, `${where}: ${command}\n${output}\n`).toMatch(patternOf(step.answer));
@@ -64,14 +68,20 @@ async function follow(step: Step) {
   }
   const file = path.join(terminal.cwd, step.file);
   fs.mkdirSync(path.dirname(file), { recursive: true });
-  fs.writeFileSync(file, step.kind === 'save' ? step.code : changed(fs.readFileSync(file, 'utf8'), step.code));
+  fs.writeFileSync(
+    file,
+    step.kind === 'save' ? step.code : changed(fs.readFileSync(file, 'utf8'), step.code),
+  );
 }
 
 beforeAll(async () => {
   workspace = fs.mkdtempSync(path.join(tmpdir(), 'ownership-tutorial-'));
   tarball = pack(workspace);
   const quickly = { npm_config_audit: 'false', npm_config_fund: 'false', npm_config_prefer_offline: 'true' };
-  terminal = { cwd: path.join(workspace, 'notes'), env: { ...env, ...quickly, NO_COLOR: '1', PORT: String(await freePort()) } };
+  terminal = {
+    cwd: path.join(workspace, 'notes'),
+    env: { ...env, ...quickly, NO_COLOR: '1', PORT: String(await freePort()) },
+  };
   fs.mkdirSync(terminal.cwd);
 });
 

@@ -1,4 +1,4 @@
-import { compileRule } from '../../src/expression/compile.js';
+import { compileRule } from '../../src/expression/compile/compile.js';
 import { decide, providersOf } from './rules.js';
 
 function recorder() {

@@ -1,4 +1,4 @@
-import { compileRule } from '../../src/expression/compile.js';
+import { compileRule } from '../../src/expression/compile/compile.js';
 import { ExpressionError } from '../../src/expression/expression-error.js';
 import { providersOf } from './rules.js';
 

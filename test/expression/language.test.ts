@@ -1,4 +1,4 @@
-import { compileRule } from '../../src/expression/compile.js';
+import { compileRule } from '../../src/expression/compile/compile.js';
 import { createScope } from '../../src/support/rule-context.js';
 import { alice, decide, nobody, providersOf, UNKNOWN, valueOf } from './rules.js';
 

@@ -1,4 +1,4 @@
-import { parse } from '../../src/expression/parser.js';
+import { parse } from '../../src/expression/parse/parser.js';
 import { decide, UNKNOWN, valueOf } from './rules.js';
 
 describe('limits', () => {

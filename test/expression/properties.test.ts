@@ -1,10 +1,10 @@
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
-import { compileValue } from '../../src/expression/compile.js';
+import { compileValue } from '../../src/expression/compile/compile.js';
 import { ExpressionError } from '../../src/expression/expression-error.js';
-import { parse } from '../../src/expression/parser.js';
-import { childrenOf } from '../../src/expression/syntax-tree.js';
-import { isUnknown } from '../../src/expression/unknown.js';
+import { parse } from '../../src/expression/parse/parser.js';
+import { childrenOf } from '../../src/expression/parse/syntax-tree.js';
+import { isUnknown } from '../../src/expression/values/unknown.js';
 import { createScope } from '../../src/support/rule-context.js';
 import { alice, decide, UNKNOWN, valueOf } from './rules.js';
 

@@ -1,6 +1,6 @@
-import { compileRule, compileValue } from '../../src/expression/compile.js';
-import { parse } from '../../src/expression/parser.js';
-import { isUnknown } from '../../src/expression/unknown.js';
+import { compileRule, compileValue } from '../../src/expression/compile/compile.js';
+import { parse } from '../../src/expression/parse/parser.js';
+import { isUnknown } from '../../src/expression/values/unknown.js';
 import { createScope } from '../../src/support/rule-context.js';
 
 export function callerOf({ id, name, roles = [], authorities = [], principal }) {

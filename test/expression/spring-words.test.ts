@@ -1,6 +1,6 @@
 import { Authorizer, Owned, PreAuthorize, SecurityContext } from 'nestjs-ownership';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
-import { securityStorage } from '../../src/authentication/security-store.js';
+import { securityStorage } from '../../src/authentication/context/security-store.js';
 import { RowRule } from '../../src/policy/rule/row-rule.js';
 import { startApplication, startupError } from '../support/application.js';
 import { callerOf, decide, nobody, UNKNOWN, valueOf } from './rules.js';

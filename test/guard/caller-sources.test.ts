@@ -9,12 +9,12 @@ import { describeAuthorization } from 'nestjs-ownership/swagger';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { Strategy as PasswordStrategy } from 'passport-local';
 import { as, startApplication, startupError, token } from '../support/application.js';
-import { serveForOneTest, until } from '../transports/support/application.js';
-import { bearer, granted, refused } from '../transports/support/assertions.js';
-import { socketIo } from '../transports/support/gateways.js';
-import { post, socketClient, subscriptions } from '../transports/support/graphql.js';
-import { expressEvents } from '../transports/support/http.js';
-import { microservice, tcp } from '../transports/support/microservices.js';
+import { serveForOneTest, until } from './transports/support/application.js';
+import { bearer, granted, refused } from './transports/support/assertions.js';
+import { socketIo } from './transports/support/gateways.js';
+import { post, socketClient, subscriptions } from './transports/support/graphql.js';
+import { expressEvents } from './transports/support/http.js';
+import { microservice, tcp } from './transports/support/microservices.js';
 
 const refreshSecret = 'a secret that signs refresh tokens and nothing else';
 const refreshing = { authorization: `Bearer ${jwt.sign({ sub: 'alice' }, refreshSecret)}` };

@@ -16,14 +16,14 @@ import { WsAdapter } from '@nestjs/platform-ws';
 import { ConnectedSocket, MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { firstValueFrom, of } from 'rxjs';
 import { WebSocket } from 'ws';
-import { describeHandler } from '../../src/guard/handler.js';
-import { openHttpRoutes } from '../../src/guard/transports/open-http-routes.js';
+import { describeHandler } from '../../src/guard/handlers/handler.js';
+import { openHttpRoutes } from '../../src/guard/attach/open-http-routes.js';
 import { isolateContexts } from '../../src/guard/transports/isolate-contexts.js';
-import { keepOffFastPath } from '../../src/guard/transports/open-resolvers.js';
+import { keepOffFastPath } from '../../src/guard/attach/open-resolvers.js';
 import { upgradeRequestOf, watchUpgradeRequests } from '../../src/guard/transports/upgrade-requests.js';
-import { bindingsOf, NEST_KEYS, transportOf } from '../../src/method-security/nest-metadata.js';
-import { nestVersion, until } from '../transports/support/application.js';
-import { post } from '../transports/support/graphql.js';
+import { bindingsOf, NEST_KEYS, transportOf } from '../../src/method-security/reflection/nest-metadata.js';
+import { nestVersion, until } from './transports/support/application.js';
+import { post } from './transports/support/graphql.js';
 
 class Enhancer {}
 const Custom = common.createParamDecorator(() => undefined);

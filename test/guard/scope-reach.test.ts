@@ -27,12 +27,12 @@ import { withoutSecurity } from 'nestjs-ownership/testing';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { as, secret, startApplication } from '../support/application.js';
 import { servedHandler, whereAmI, whereAmILater } from '../support/store.js';
-import { serveForOneTest } from '../transports/support/application.js';
-import { bearer, granted, refused } from '../transports/support/assertions.js';
-import { plainWs, socketIo } from '../transports/support/gateways.js';
-import { fieldResolvers, post, queries, socketClient, subscriptions } from '../transports/support/graphql.js';
-import { express, expressEvents, fastify } from '../transports/support/http.js';
-import { microservice, tcp } from '../transports/support/microservices.js';
+import { serveForOneTest } from './transports/support/application.js';
+import { bearer, granted, refused } from './transports/support/assertions.js';
+import { plainWs, socketIo } from './transports/support/gateways.js';
+import { fieldResolvers, post, queries, socketClient, subscriptions } from './transports/support/graphql.js';
+import { express, expressEvents, fastify } from './transports/support/http.js';
+import { microservice, tcp } from './transports/support/microservices.js';
 
 class Launcher {
   @Scoped()

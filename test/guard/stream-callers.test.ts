@@ -8,13 +8,13 @@ import {
   RolesAllowed,
   Scoped,
 } from 'nestjs-ownership';
-import { serveForOneTest, until } from '../transports/support/application.js';
-import { bearer, granted, refused } from '../transports/support/assertions.js';
-import { socketIo } from '../transports/support/gateways.js';
-import { subscriptions } from '../transports/support/graphql.js';
-import { expressEvents } from '../transports/support/http.js';
-import { microservice, tcp } from '../transports/support/microservices.js';
-import { Feed } from '../transports/support/notes.js';
+import { serveForOneTest, until } from './transports/support/application.js';
+import { bearer, granted, refused } from './transports/support/assertions.js';
+import { socketIo } from './transports/support/gateways.js';
+import { subscriptions } from './transports/support/graphql.js';
+import { expressEvents } from './transports/support/http.js';
+import { microservice, tcp } from './transports/support/microservices.js';
+import { Feed } from './transports/support/notes.js';
 
 const transports: any[] = [expressEvents, subscriptions, socketIo, microservice(tcp)];
 

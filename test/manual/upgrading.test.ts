@@ -11,7 +11,7 @@ import {
   OneToOne,
   PrimaryColumn,
 } from 'typeorm';
-import { ALICE, BOB, useApplication } from '../writes/use-application.js';
+import { ALICE, BOB, useApplication } from '../scope/writes/use-application.js';
 
 const readByAll = { read: 'isAuthenticated()' };
 

@@ -31,7 +31,7 @@ import {
 import { firstValueFrom } from 'rxjs';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { as, startApplication, startupError } from '../support/application.js';
-import { tcp } from '../transports/support/microservices.js';
+import { tcp } from '../guard/transports/support/microservices.js';
 
 const OnlyItsOwner = () => PostAuthorize('returnObject.owner == authentication.name');
 const placesOf = (texts) => texts.map((text) => text.split(':')[0]);

@@ -2,12 +2,12 @@ import { Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader, REQUEST } from '@nestjs/core';
 import { AccessDeniedException, PreAuthorize, SecurityContext } from 'nestjs-ownership';
 import { startApplication } from '../support/application.js';
-import { serveForOneTest } from '../transports/support/application.js';
-import { bearer, granted, refused } from '../transports/support/assertions.js';
-import { socketIo } from '../transports/support/gateways.js';
-import { fieldResolvers, queries } from '../transports/support/graphql.js';
-import { express } from '../transports/support/http.js';
-import { microservice, tcp } from '../transports/support/microservices.js';
+import { serveForOneTest } from '../guard/transports/support/application.js';
+import { bearer, granted, refused } from '../guard/transports/support/assertions.js';
+import { socketIo } from '../guard/transports/support/gateways.js';
+import { fieldResolvers, queries } from '../guard/transports/support/graphql.js';
+import { express } from '../guard/transports/support/http.js';
+import { microservice, tcp } from '../guard/transports/support/microservices.js';
 
 describe('a request-scoped provider that a rule calls', () => {
   const serve = serveForOneTest();

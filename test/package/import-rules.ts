@@ -16,6 +16,21 @@ const layers = [
 /** Within the last layer, the test kit and the OpenAPI description build on the audit. */
 const alsoAllowed = { swagger: ['audit'], testing: ['audit'] };
 
+/** A subfolder may import those before it. Types, and the files beside the subfolders, are open to all of them. */
+const stages = {
+  expression: ['parse', 'values', 'evaluate', 'compile'],
+  authentication: ['options', 'passport', 'refusals', 'identity', 'context', 'keys', 'tokens'],
+  policy: ['schema', 'conditions', 'declaration', 'lookup', 'rule', 'entity', 'asking'],
+  'policy/rule': ['sql'],
+  'method-security': ['reflection', 'rules', 'steps', 'results', 'calls', 'decorators'],
+  scope: ['typeorm', 'sql', 'fields', 'writes', 'reads', 'entry'],
+  'scope/writes': ['rows', 'rules', 'judge', 'entities', 'statements'],
+  guard: ['transports', 'handlers', 'callers', 'verify-ownership', 'attach', 'decorators'],
+  module: ['options', 'discovery', 'startup'],
+  audit: ['routes', 'policies', 'command'],
+  testing: ['probe'],
+};
+
 const forbiddenPackages = {
   support: /^(@nestjs\/|typeorm)/,
   expression: /^(@nestjs\/|typeorm)/,
@@ -49,9 +64,22 @@ export function importsOf(file, text) {
   return found;
 }
 
+/** Each folder below src that holds the file in a subfolder, with that subfolder and its place in the order. */
+function stagesOf(file) {
+  const names = file.split('/').slice(0, -1);
+  return names.slice(1).map((name, depth) => {
+    const parent = names.slice(0, depth + 1).join('/');
+    return { parent, name, place: stages[parent]?.indexOf(name) ?? -1 };
+  });
+}
+
 function problemWith(file, { specifier, kind, target }, manifest) {
   const folder = folderOf(file);
   if (target) {
+    const later = stagesOf(file).find(({ parent, place }) =>
+      stagesOf(target).some((other) => other.parent === parent && other.place > place),
+    );
+    if (later && kind !== 'type') return `comes after ${later.parent}/${later.name}`;
     const allowed = folderOf(target) === folder || alsoAllowed[folder]?.includes(folderOf(target));
     return allowed || layerOf(target) < layerOf(file) ? undefined : `is not below ${folder}`;
   }
@@ -84,7 +112,8 @@ export function importProblems(sources: Record<string, string>, manifest) {
   const graph = new Map(Object.entries(sources).map(([file, text]) => [file, importsOf(file, text)]));
   const problems = [];
   for (const [file, imports] of graph) {
-    if (layerOf(file) < 0) problems.push(`${file} is in no layer`);
+    if (layerOf(file) < 0 || stagesOf(file).some(({ place }) => place < 0))
+      problems.push(`${file} is in no layer`);
     for (const one of imports) {
       const problem = problemWith(file, one, manifest);
       if (problem) problems.push(`${file} imports ${one.specifier}, which ${problem}`);

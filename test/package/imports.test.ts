@@ -14,6 +14,9 @@ it.each([
   ['is an optional peer', { 'module/a.ts': "import { TypeOrmModule } from '@nestjs/typeorm';" }],
   ['neither a dependency nor a peer', { 'module/a.ts': "void import('express');" }],
   ['is in no layer', { 'misc/a.ts': '' }],
+  ['is in no layer', { 'guard/misc/a.ts': '' }],
+  ['comes after expression/parse', { 'expression/parse/a.ts': "import '../compile/b.js';" }],
+  ['comes after scope/writes/rows', { 'scope/writes/rows/a.ts': "import '../judge/b.js';" }],
   ['cycle', { 'guard/a.ts': "import './b.js';", 'guard/b.ts': "import './a.js';" }],
 ])('notices a planted fault: %s', (message, sources) => {
   expect(importProblems(sources, manifest)).toEqual([expect.stringContaining(message)]);

@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
-import { compileRule } from '../../src/expression/compile.js';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { compileRule } from '../../src/expression/compile/compile.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { createScope } from '../../src/support/rule-context.js';
 import { openPolicies } from './open-policies.js';
 

@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
-import { DataSources } from '../../src/policy/data-sources.js';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { DataSources } from '../../src/policy/schema/data-sources.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { openPolicies } from './open-policies.js';
 
 function documentWith(options, name) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { openPolicies } from './open-policies.js';
 
 // The in-memory back end asks the database about a related row, so it is no independent witness of recursion. Each

@@ -1,6 +1,6 @@
 import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
-import { idParserFor } from '../../src/policy/id-parser.js';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { idParserFor } from '../../src/policy/schema/id-parser.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
 import { openPolicies } from './open-policies.js';
 

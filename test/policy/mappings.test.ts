@@ -1,5 +1,5 @@
 import { Column, Entity, EntitySchema, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
 import { openPolicies } from './open-policies.js';
 

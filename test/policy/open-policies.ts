@@ -1,11 +1,11 @@
 import { DataSource } from 'typeorm';
-import { toAuthentication } from '../../src/authentication/authentication.js';
-import { Realm } from '../../src/authentication/realm.js';
-import { RoleHierarchy } from '../../src/authentication/role-hierarchy.js';
-import { callTrusted } from '../../src/authentication/run-with.js';
-import { createAccess, securityStorage } from '../../src/authentication/security-store.js';
+import { toAuthentication } from '../../src/authentication/identity/authentication.js';
+import { AppSecurity } from '../../src/authentication/context/app-security.js';
+import { RoleHierarchy } from '../../src/authentication/identity/role-hierarchy.js';
+import { callTrusted } from '../../src/authentication/context/run-with.js';
+import { createAccess, securityStorage } from '../../src/authentication/context/security-store.js';
 import { Authorizer } from '../../src/policy/authorizer.js';
-import { DataSources } from '../../src/policy/data-sources.js';
+import { DataSources } from '../../src/policy/schema/data-sources.js';
 import { EntityPermissions } from '../../src/policy/entity-permissions.js';
 import { Policies } from '../../src/policy/policies.js';
 import { Problems } from '../../src/support/config-error.js';
@@ -26,9 +26,11 @@ export async function openPolicies(
   const decisions = [];
   const created = await createDatabase(entities, { logger: queries, ...database });
   const dataSource = await new DataSource(created.options).initialize();
-  const realm = new Realm(new RoleHierarchy(roleHierarchy), (decision) => decisions.push(decision));
+  const appSecurity = new AppSecurity(new RoleHierarchy(roleHierarchy), (decision) =>
+    decisions.push(decision),
+  );
   const policies = new Policies({
-    realm,
+    appSecurity,
     dataSources: new DataSources(() => new Map([['default', dataSource]])),
     environment: {
       functions,
@@ -47,8 +49,8 @@ export async function openPolicies(
   });
   const accessFor = (identity) =>
     identity === 'system'
-      ? createAccess(realm, realm.callerFor(undefined), undefined, true)
-      : createAccess(realm, realm.callerFor(identity && toAuthentication(identity)));
+      ? createAccess(appSecurity, appSecurity.callerFor(undefined), undefined, true)
+      : createAccess(appSecurity, appSecurity.callerFor(identity && toAuthentication(identity)));
   const policyOf = (entity) => policies.require(dataSource.getMetadata(entity));
 
   /** The outcome for each id. A composite id is a list. */

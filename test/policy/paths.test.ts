@@ -14,7 +14,7 @@ import {
   PrimaryColumn,
   TableInheritance,
 } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
 import { openPolicies } from './open-policies.js';
 

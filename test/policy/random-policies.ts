@@ -10,7 +10,7 @@ import {
   OneToMany,
   PrimaryColumn,
 } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
 
 const nullable = true;

@@ -10,7 +10,7 @@ import {
   PrimaryColumn,
   RelationId,
 } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { openPolicies } from './open-policies.js';
 
 @Entity()

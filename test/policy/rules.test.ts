@@ -1,5 +1,5 @@
 import { Column, DeleteDateColumn, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryColumn } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
 import { openPolicies } from './open-policies.js';
 

@@ -1,5 +1,12 @@
 import { Controller, Get, Post } from '@nestjs/common';
-import { InjectScopedRepository, Owned, Scoped, ScopedRepository, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
+import {
+  InjectScopedRepository,
+  Owned,
+  Scoped,
+  ScopedRepository,
+  VerifiedEntity,
+  VerifyOwnership,
+} from 'nestjs-ownership';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 

@@ -39,7 +39,10 @@ class ArticlesController {
   }
 }
 
-const { call, run, refuses, unscoped } = useRecipe({ entities: [Article], controllers: [ArticlesController] });
+const { call, run, refuses, unscoped } = useRecipe({
+  entities: [Article],
+  controllers: [ArticlesController],
+});
 const edith = { id: 'edith', roles: ['EDITOR'] };
 let id;
 const publish = (manager) => manager.save(Article, { id, published: true });

@@ -1,7 +1,16 @@
 import { Body, Controller, Get, ParseIntPipe, Put } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { Owned, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
-import { Column, Entity, Index, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn, Repository } from 'typeorm';
+import {
+  Column,
+  Entity,
+  Index,
+  ManyToOne,
+  OneToMany,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+  Repository,
+} from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
@@ -59,9 +68,12 @@ const { call, run, refuses, unscoped } = useRecipe({
   controllers: [FoldersController],
 });
 let home, work, plans, drafts, bobs;
-const add = (caller, name, parent?) => run(caller, (manager) => manager.save(Folder, { name, parentId: parent?.id }));
-const move = (caller, folder, parent) => call(caller, `PUT /folders/${folder.id}/parent`, { parentId: parent.id });
-const foldersOf = async (caller) => (await call(caller, 'GET /folders').expect(200)).body.map(({ name }) => name);
+const add = (caller, name, parent?) =>
+  run(caller, (manager) => manager.save(Folder, { name, parentId: parent?.id }));
+const move = (caller, folder, parent) =>
+  call(caller, `PUT /folders/${folder.id}/parent`, { parentId: parent.id });
+const foldersOf = async (caller) =>
+  (await call(caller, 'GET /folders').expect(200)).body.map(({ name }) => name);
 
 beforeEach(async () => {
   await unscoped().deleteAll(Upload);
@@ -76,7 +88,12 @@ beforeEach(async () => {
 });
 
 it('shows a guest the folder and all beneath it, but nothing above', async () => {
-  await run('alice', (manager) => manager.save(Upload, [home, drafts].map((folder) => ({ name: folder.name, folder }))));
+  await run('alice', (manager) =>
+    manager.save(
+      Upload,
+      [home, drafts].map((folder) => ({ name: folder.name, folder })),
+    ),
+  );
   expect(await foldersOf('bob')).toEqual(['bobs', 'drafts', 'plans', 'work']);
   expect(await run('bob', (manager) => manager.find(Upload))).toMatchObject([{ name: 'drafts' }]);
   expect(await foldersOf('mallory')).toEqual([]);

@@ -48,9 +48,12 @@ async function page(path) {
   return { owners: (body.data ?? body.items).map(({ ownerId }) => ownerId), total: body.meta.totalItems };
 }
 
-it.each(['/invoices', '/invoices/pages'])("fills a page of %s with the caller's rows, and counts no others", async (path) => {
-  expect(await page(`${path}?page=1`)).toEqual({ owners: Array(20).fill('alice'), total: 25 });
-});
+it.each(['/invoices', '/invoices/pages'])(
+  "fills a page of %s with the caller's rows, and counts no others",
+  async (path) => {
+    expect(await page(`${path}?page=1`)).toEqual({ owners: Array(20).fill('alice'), total: 25 });
+  },
+);
 
 it("searches the caller's rows alone", async () => {
   expect(await page('/invoices?search=acme')).toMatchObject({ total: 25 });

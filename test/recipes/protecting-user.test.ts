@@ -50,7 +50,11 @@ class UsersController {
   }
 }
 
-const dataSource = { get manager() { return unscoped(); } };
+const dataSource = {
+  get manager() {
+    return unscoped();
+  },
+};
 const { call, run, refuses, unscoped } = useRecipe({
   entities: [User],
   controllers: [UsersController],
@@ -67,7 +71,12 @@ const setRole = (caller, { id }, role) => call(caller, `PUT /users/${id}/role`, 
 beforeEach(async () => {
   await unscoped().deleteAll(User);
   const add = async (name, role) => {
-    const { id } = await unscoped().save(User, { name, role, email: `${name}@example.com`, passwordHash: 'hash' });
+    const { id } = await unscoped().save(User, {
+      name,
+      role,
+      email: `${name}@example.com`,
+      passwordHash: 'hash',
+    });
     return { id, roles: [role] };
   };
   [ada, alice, bob] = [await add('ada', 'ADMIN'), await add('alice', 'USER'), await add('bob', 'USER')];
@@ -75,13 +84,19 @@ beforeEach(async () => {
 
 it("lets users read and change their own profile, but not another's", async () => {
   await call(alice, 'PATCH /users/me', { name: 'Alice' }).expect(200);
-  await call(alice, 'GET /users/me').expect(200, { id: alice.id, email: 'alice@example.com', name: 'Alice', role: 'USER' });
+  await call(alice, 'GET /users/me').expect(200, {
+    id: alice.id,
+    email: 'alice@example.com',
+    name: 'Alice',
+    role: 'USER',
+  });
   await refuses(bob, (manager) => manager.save(User, { id: alice.id, name: 'Fool' }));
 });
 
 it('hides the address from other users, also in a filter, and the hash from everyone', async () => {
   const select = { id: true, name: true, email: true, passwordHash: true };
-  const read = (caller) => run(caller, (manager) => manager.findOne(User, { where: { id: alice.id }, select }));
+  const read = (caller) =>
+    run(caller, (manager) => manager.findOne(User, { where: { id: alice.id }, select }));
   expect(await read(bob)).toEqual({ id: alice.id, name: 'alice' });
   expect(await read(ada)).toEqual({ id: alice.id, name: 'alice', email: 'alice@example.com' });
   const search = (caller) => run(caller, (manager) => manager.countBy(User, { email: 'alice@example.com' }));

@@ -73,5 +73,8 @@ it("knows the caller by the log-in's cookie, but not in a write from another sit
 it('lets a browser with an expired cookie log in and out, and do nothing else', async () => {
   await call(null, 'POST /orders').set(stale).expect(401);
   await logIn('correct horse').set(stale).expect(201);
-  await call(null, 'DELETE /session').set(stale).expect(200).expect('set-cookie', /^session=;/);
+  await call(null, 'DELETE /session')
+    .set(stale)
+    .expect(200)
+    .expect('set-cookie', /^session=;/);
 });

@@ -2,7 +2,15 @@ import { Body, Controller, Delete, Get, Param, Put } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { IsBoolean } from 'class-validator';
 import { Owned, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn, Repository } from 'typeorm';
+import {
+  Column,
+  Entity,
+  ManyToOne,
+  OneToMany,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+  Repository,
+} from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()

@@ -64,9 +64,11 @@ beforeAll(() =>
   ]),
 );
 
-it("lets those who may read a story read and add its comments", async () => {
+it('lets those who may read a story read and add its comments', async () => {
   await comment('bob', 'summer').expect(201);
-  expect((await call('carol', 'GET /stories/summer/comments').expect(200)).body).toMatchObject([{ authorId: 'bob' }]);
+  expect((await call('carol', 'GET /stories/summer/comments').expect(200)).body).toMatchObject([
+    { authorId: 'bob' },
+  ]);
   await comment('bob', 'draft').expect(403);
   await call('bob', 'GET /stories/draft/comments').expect(403);
   await call('bob', 'GET /stories/winter/comments').expect(404);

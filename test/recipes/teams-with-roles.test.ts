@@ -2,7 +2,15 @@ import { Body, Controller, Param, Post, Put } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { IsIn } from 'class-validator';
 import { CurrentUser, Owned, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn, Repository } from 'typeorm';
+import {
+  Column,
+  Entity,
+  ManyToOne,
+  OneToMany,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+  Repository,
+} from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
@@ -113,7 +121,9 @@ it('lets nobody join by themselves, also by way of a new team', async () => {
   const membership = () => ({ teamId, userId: 'mallory', role: 'admin' });
   await refuses('mallory', (manager) => manager.save(Membership, membership()));
   await refuses('mallory', (manager) => manager.save(Team, { id: teamId, memberships: [membership()] }));
-  await run('mallory', (manager) => manager.save(Team, { name: 'Mine', memberships: [membership()] })).catch(() => {});
+  await run('mallory', (manager) => manager.save(Team, { name: 'Mine', memberships: [membership()] })).catch(
+    () => {},
+  );
   await setRole('mallory', 'walter', 'viewer').expect(403);
 });
 
@@ -125,7 +135,7 @@ it("lets a member leave, but not remove another, and ends the member's access at
   expect(await projectsOf('victor')).toBe(0);
 });
 
-it("lets only an admin move a project out of the team", async () => {
+it('lets only an admin move a project out of the team', async () => {
   const { id } = await run('edith', addProject);
   const moveToNewTeam = async (caller) => {
     const { body } = await call(caller, 'POST /teams', { name: 'Other' }).expect(201);

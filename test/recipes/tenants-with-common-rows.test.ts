@@ -38,7 +38,8 @@ class TemplatesController {
 const { call, run, refuses } = useRecipe({ entities: [Template], controllers: [TemplatesController] });
 const alice = { id: 'alice', tenantId: 'acme' };
 const gina = { id: 'gina', tenantId: 'globex' };
-const namesFor = async (caller) => (await call(caller, 'GET /templates').expect(200)).body.map(({ name }) => name);
+const namesFor = async (caller) =>
+  (await call(caller, 'GET /templates').expect(200)).body.map(({ name }) => name);
 let common, own;
 
 beforeAll(async () => {

@@ -35,10 +35,18 @@ class ProjectsService {
 
 const { get, run, unscoped } = useRecipe({ entities: [Project, Task], providers: [ProjectsService] });
 const splitOff = (name, tasks) =>
-  get(SecurityContext).runAs({ id: 'alice' }, () => get(ProjectsService).splitOff(name, tasks.map(({ id }) => id)));
+  get(SecurityContext).runAs({ id: 'alice' }, () =>
+    get(ProjectsService).splitOff(
+      name,
+      tasks.map(({ id }) => id),
+    ),
+  );
 const addTask = (caller) =>
-  run(caller, async (manager) => manager.save(Task, { project: await manager.save(Project, { name: 'Old' }) }));
-const projectOf = async ({ id }) => (await unscoped().findOne(Task, { where: { id }, relations: { project: true } })).project;
+  run(caller, async (manager) =>
+    manager.save(Task, { project: await manager.save(Project, { name: 'Old' }) }),
+  );
+const projectOf = async ({ id }) =>
+  (await unscoped().findOne(Task, { where: { id }, relations: { project: true } })).project;
 
 it('moves tasks into a project that the same transaction has made', async () => {
   const task = await addTask('alice');

@@ -72,8 +72,10 @@ beforeEach(async () => {
 });
 afterAll(() => started?.close());
 
-const send = (method) => async (path, caller, body = undefined, status = method === 'post' ? 201 : 200) =>
-  (await started.http[method](path).set(caller).send(body).expect(status)).body;
+const send =
+  (method) =>
+  async (path, caller, body = undefined, status = method === 'post' ? 201 : 200) =>
+    (await started.http[method](path).set(caller).send(body).expect(status)).body;
 const [get, post, put, remove] = ['get', 'post', 'put', 'delete'].map(send);
 const stored = (entity, id) => started.dataSource.manager.findOneBy(entity, { id });
 const plant = async (values) =>
@@ -88,7 +90,10 @@ async function listed(caller, query = '') {
 describe('a hidden field', () => {
   it('is absent from the list and by id, for all but those who may read it', async () => {
     const id = await plant({ cost: 7, visibility: 'PUBLIC' });
-    const read = async (caller) => [(await get('/recipes', caller)).items[0], await get(`/recipes/${id}`, caller)];
+    const read = async (caller) => [
+      (await get('/recipes', caller)).items[0],
+      await get(`/recipes/${id}`, caller),
+    ];
     expect(await read(alice)).toMatchObject([{ cost: 7 }, { cost: 7 }]);
     for (const row of await read(bob)) expect([row.id, 'cost' in row]).toEqual([id, false]);
   });
@@ -100,17 +105,20 @@ describe('a hidden field', () => {
       expect(await listed(bob, query)).toEqual(ids);
   });
 
-  it.each([false, true])('is absent from the answer to a create and an update, with sealed: %s', async (sealed) => {
-    const created = await post('/vouchers', alice, { code: 'A', sealed });
-    const { id } = await post('/vouchers', alice, { code: 'B' });
-    const updated = await put(`/vouchers/${id}`, alice, { code: 'C', sealed });
-    for (const row of [created, updated]) {
-      expect(row).toMatchObject({ ownerId: 'alice', sealed });
-      expect(['code', 'pin'].filter((name) => name in row)).toEqual([]);
-    }
-    expect(await stored(Voucher, created.id)).toMatchObject({ code: 'A', pin: 1234 });
-    expect(await stored(Voucher, id)).toMatchObject({ code: 'C', pin: 5678 });
-  });
+  it.each([false, true])(
+    'is absent from the answer to a create and an update, with sealed: %s',
+    async (sealed) => {
+      const created = await post('/vouchers', alice, { code: 'A', sealed });
+      const { id } = await post('/vouchers', alice, { code: 'B' });
+      const updated = await put(`/vouchers/${id}`, alice, { code: 'C', sealed });
+      for (const row of [created, updated]) {
+        expect(row).toMatchObject({ ownerId: 'alice', sealed });
+        expect(['code', 'pin'].filter((name) => name in row)).toEqual([]);
+      }
+      expect(await stored(Voucher, created.id)).toMatchObject({ code: 'A', pin: 1234 });
+      expect(await stored(Voucher, id)).toMatchObject({ code: 'C', pin: 5678 });
+    },
+  );
 
   it('is in those answers for a caller who may read it', async () => {
     const created = await post('/vouchers', editor, { code: 'A' });
@@ -151,11 +159,17 @@ describe('a protected field', () => {
     await put(`/recipes/${id}`, alice, { featured: true, servings: 3 }, 403);
     expect(await stored(Recipe, id)).toMatchObject({ featured: false, servings: 2 });
     await put(`/recipes/${id}`, alice, { featured: false, servings: 3 });
-    expect(await put(`/recipes/${id}`, editor, { featured: true })).toMatchObject({ featured: true, servings: 3 });
+    expect(await put(`/recipes/${id}`, editor, { featured: true })).toMatchObject({
+      featured: true,
+      servings: 3,
+    });
   });
 
   it('fails a transfer, if it is the owner', async () => {
-    const [sealed, open] = [await post('/vouchers', alice, { sealed: true }), await post('/vouchers', alice, {})];
+    const [sealed, open] = [
+      await post('/vouchers', alice, { sealed: true }),
+      await post('/vouchers', alice, {}),
+    ];
     await put(`/vouchers/${sealed.id}/owner`, alice, { ownerId: 'bob' }, 403);
     await put(`/vouchers/${open.id}/owner`, alice, { ownerId: 'bob' });
   });

@@ -39,7 +39,10 @@ it('gives each of its people these actions and no others', async () => {
   const row = (entity, id) => manager.findOneByOrFail(entity, { id });
   const users = await manager.find(User, { order: { id: 'ASC' } });
   const callers = Object.fromEntries(
-    users.map(({ username, id, organizationId, role }) => [username, { id, tenantId: organizationId, roles: [role] }]),
+    users.map(({ username, id, organizationId, role }) => [
+      username,
+      { id, tenantId: organizationId, roles: [role] },
+    ]),
   );
   const matrix = await accessMatrix(app, {
     callers: { ...callers, anonymous: null },
@@ -80,7 +83,8 @@ it('gives each of its people these actions and no others', async () => {
 
 describe('the probe', () => {
   const canaryOf = (name) => `canary-of-${name}`;
-  const create = async (caller, path, body) => (await http.post(path).set(caller).send(body).expect(201)).body.id;
+  const create = async (caller, path, body) =>
+    (await http.post(path).set(caller).send(body).expect(201)).body.id;
 
   /** A new row of the kind that the path serves, with the text in it. */
   async function plant(owner, path, text) {

@@ -135,7 +135,13 @@ describe('writing', () => {
 
   it('makes the manager who creates a project its lead, in their organization', async () => {
     const project = await post('/projects', dave, { name: 'New' });
-    expect(project).toEqual({ id: expect.any(Number), name: 'New', leadId: 4, organizationId: 2, parentId: null });
+    expect(project).toEqual({
+      id: expect.any(Number),
+      name: 'New',
+      leadId: 4,
+      organizationId: 2,
+      parentId: null,
+    });
     await http.post('/projects').set(bob).send({ name: 'New' }).expect(403);
     await http.delete(`/projects/${project.id}`).set(dave).expect(204);
   });
@@ -178,8 +184,13 @@ describe('writing', () => {
   });
 
   it("nests a project only in one of the caller's", async () => {
-    for (const parentId of [2, 3, 999]) await http.post('/projects').set(alice).send({ name: 'New', parentId }).expect(403);
-    await http.post('/projects').set(alice).send({ name: 'New', parentId: 2 ** 31 }).expect(400);
+    for (const parentId of [2, 3, 999])
+      await http.post('/projects').set(alice).send({ name: 'New', parentId }).expect(403);
+    await http
+      .post('/projects')
+      .set(alice)
+      .send({ name: 'New', parentId: 2 ** 31 })
+      .expect(400);
     const { id } = await post('/projects', alice, { name: 'New', parentId: 4 });
     await http.delete(`/projects/${id}`).set(alice).expect(204);
   });
@@ -189,12 +200,19 @@ describe('writing', () => {
     await patch(2, bob, { email: 'robert@example.com', role: 'ADMIN' }).expect(403);
     await patch(3, carol, { role: 'USER' }).expect(403);
     for (const other of [alice, dave]) await patch(2, other, { role: 'MANAGER' }).expect(403);
-    for (const bad of [{ role: 'KING' }, { role: null }, { email: 'a\0@example.com' }, { organizationId: 2 }]) await patch(2, carol, bad).expect(400);
+    for (const bad of [{ role: 'KING' }, { role: null }, { email: 'a\0@example.com' }, { organizationId: 2 }])
+      await patch(2, carol, bad).expect(400);
     expect((await get('/users', carol))[1]).toMatchObject({ email: 'bob@example.com', role: 'USER' });
 
     await patch(2, bob, { email: 'robert@example.com', role: 'USER' }).expect(200);
     const { body } = await patch(2, carol, { role: 'MANAGER' }).expect(200);
-    expect(body).toEqual({ id: 2, username: 'bob', email: 'robert@example.com', role: 'MANAGER', organizationId: 1 });
+    expect(body).toEqual({
+      id: 2,
+      username: 'bob',
+      email: 'robert@example.com',
+      role: 'MANAGER',
+      organizationId: 1,
+    });
     await patch(2, carol, { email: 'bob@example.com', role: 'USER' }).expect(200);
   });
 

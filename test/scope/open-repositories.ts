@@ -1,4 +1,4 @@
-import { AccessDeniedException } from '../../src/authentication/exceptions.js';
+import { AccessDeniedException } from '../../src/authentication/refusals/exceptions.js';
 import { DataSourceScopes } from '../../src/scope/entry/data-source-scopes.js';
 import { ScopedRepository } from '../../src/scope/entry/scoped-repository.js';
 import { openPolicies } from '../policy/open-policies.js';

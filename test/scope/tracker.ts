@@ -12,7 +12,7 @@ import {
   PrimaryGeneratedColumn,
   RelationId,
 } from 'typeorm';
-import { Owned } from '../../src/policy/owned.decorator.js';
+import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { openRepositories, type Repositories } from './open-repositories.js';
 
 const nullable = true;

@@ -1,5 +1,5 @@
-import { describeTransport } from '../transports/support/assertions.js';
-import { describeEvents, microservice } from '../transports/support/microservices.js';
+import { describeTransport } from '../guard/transports/support/assertions.js';
+import { describeEvents, microservice } from '../guard/transports/support/microservices.js';
 import { mqtt, nats, natsWithHeaders, rabbitMq, redis } from './brokers.js';
 
 for (const transport of [

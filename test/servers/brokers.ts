@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { MqttRecordBuilder, NatsRecordBuilder, RmqRecordBuilder, Transport } from '@nestjs/microservices';
-import { nestVersion } from '../transports/support/application.js';
+import { nestVersion } from '../guard/transports/support/application.js';
 
 // Nest 12 has moved to another NATS client.
 const { headers } = await import(nestVersion >= 12 ? '@nats-io/transport-node' : 'nats');

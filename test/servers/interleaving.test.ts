@@ -1,10 +1,10 @@
-import { serve } from '../transports/support/application.js';
-import { bearer } from '../transports/support/assertions.js';
-import { plainWs, socketIo } from '../transports/support/gateways.js';
-import { fieldResolvers, socketQueries } from '../transports/support/graphql.js';
-import { express, expressEvents, fastify } from '../transports/support/http.js';
-import { microservice, tcp } from '../transports/support/microservices.js';
-import { defineHandlers } from '../transports/support/notes.js';
+import { serve } from '../guard/transports/support/application.js';
+import { bearer } from '../guard/transports/support/assertions.js';
+import { plainWs, socketIo } from '../guard/transports/support/gateways.js';
+import { fieldResolvers, socketQueries } from '../guard/transports/support/graphql.js';
+import { express, expressEvents, fastify } from '../guard/transports/support/http.js';
+import { microservice, tcp } from '../guard/transports/support/microservices.js';
+import { defineHandlers } from '../guard/transports/support/notes.js';
 import { natsWithHeaders, redis } from './brokers.js';
 import { createPostgresDatabase } from './postgres.js';
 

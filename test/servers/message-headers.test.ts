@@ -2,10 +2,10 @@ import { Catch, Controller, UseFilters } from '@nestjs/common';
 import { BaseRpcExceptionFilter, Ctx, RpcException } from '@nestjs/microservices';
 import { CurrentUser, IgnoreOwnership } from 'nestjs-ownership';
 import { firstValueFrom } from 'rxjs';
-import { serveForOneTest } from '../transports/support/application.js';
-import { bearer, granted, refused } from '../transports/support/assertions.js';
-import { microservice } from '../transports/support/microservices.js';
-import { defineHandlers } from '../transports/support/notes.js';
+import { serveForOneTest } from '../guard/transports/support/application.js';
+import { bearer, granted, refused } from '../guard/transports/support/assertions.js';
+import { microservice } from '../guard/transports/support/microservices.js';
+import { defineHandlers } from '../guard/transports/support/notes.js';
 import { mqtt, natsWithHeaders, rabbitMq } from './brokers.js';
 
 const serve = serveForOneTest();

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
-import { AccessDeniedException } from '../../src/authentication/exceptions.js';
+import { AccessDeniedException } from '../../src/authentication/refusals/exceptions.js';
 import type { Repositories } from '../scope/open-repositories.js';
 import { alice, bob, Doc, openTracker, Project, seed, Task } from '../scope/tracker.js';
 

@@ -1,4 +1,4 @@
-import { securityStorage } from '../../src/authentication/security-store.js';
+import { securityStorage } from '../../src/authentication/context/security-store.js';
 
 /** What TypeORM access would go by here, such as `alice scoped` or `nobody system`. `none` with no caller. */
 export function whereAmI() {

@@ -40,10 +40,15 @@ export class Database {
 
   books(): Promise<Tables> {
     const rows = quick ? 10_000 : 100_000;
-    return this.tables('books', rows, [Book], [
-      `INSERT INTO books.book (title, pages, "ownerId")
+    return this.tables(
+      'books',
+      rows,
+      [Book],
+      [
+        `INSERT INTO books.book (title, pages, "ownerId")
        SELECT 'Book ' || n, 100 + n % 400, 'user-' || n % ${CALLERS} FROM generate_series(1, ${rows}) n`,
-    ]);
+      ],
+    );
   }
 
   /** Each team has five members, of whom the first is its administrator. */

@@ -48,10 +48,18 @@ interface Launch {
 let started = 0;
 
 /** Starts `workers/<name>.js`, and waits until it has called `serve`. */
-export async function startWorker(name: string, settings: object, { label, flags = [], node }: Launch): Promise<Worker> {
+export async function startWorker(
+  name: string,
+  settings: object,
+  { label, flags = [], node }: Launch,
+): Promise<Worker> {
   const execArgv = [...process.execArgv, ...flags];
   if (profile !== undefined) {
-    execArgv.push('--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}-${label}-${++started}.cpuprofile`);
+    execArgv.push(
+      '--cpu-prof',
+      `--cpu-prof-dir=${profile}`,
+      `--cpu-prof-name=${name}-${label}-${++started}.cpuprofile`,
+    );
   }
   const file = new URL(`../workers/${name}.js`, import.meta.url);
   const child = fork(file, [JSON.stringify(settings)], { execArgv, execPath: node });

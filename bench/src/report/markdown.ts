@@ -48,5 +48,7 @@ export function ratioTable(comparisons: readonly Comparison[]): string {
 }
 
 export function plans(comparisons: readonly Comparison[]): string {
-  return comparisons.flatMap(({ plan }) => (plan === undefined ? [] : `\`\`\`text\n${plan}\n\`\`\``)).join('\n\n');
+  return comparisons
+    .flatMap(({ plan }) => (plan === undefined ? [] : `\`\`\`text\n${plan}\n\`\`\``))
+    .join('\n\n');
 }

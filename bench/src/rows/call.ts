@@ -11,7 +11,9 @@ export const call: Row = async () => {
       ['ours', 'casl'].map((decider) => startWorker('call', { decider }, { label: decider })),
     );
     for (const [outcome, seconds] of Object.entries({ granted: 2, denied: 0.5 })) {
-      const samples = await takeTurns(workers, { warmUp: 0.5, seconds }, (worker) => worker.ask('turn', outcome));
+      const samples = await takeTurns(workers, { warmUp: 0.5, seconds }, (worker) =>
+        worker.ask('turn', outcome),
+      );
       samples.forEach((rounds, nth) => times[outcome][nth].push(...rounds));
     }
     await stopWorkers();

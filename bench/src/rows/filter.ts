@@ -9,5 +9,7 @@ export const filter: Row = async () => {
     [MANY, FEW].map((length) => startWorker('filter', { length, total: MANY }, { label: String(length) })),
   );
   const [long, short] = await takeTurns(workers, { warmUp: 0.5, seconds: 2 }, (worker) => worker.ask('turn'));
-  return [timeRatio(`\`@PostFilter\` on ${count(MANY)} items`, `itself with ${count(FEW)}`, [long, short], 13)];
+  return [
+    timeRatio(`\`@PostFilter\` on ${count(MANY)} items`, `itself with ${count(FEW)}`, [long, short], 13),
+  ];
 };

@@ -6,17 +6,29 @@ import { startPair, startWorker } from '../harness/worker.js';
 export const reads: Row = async (database) => {
   const workers = await startPair('reads', await database.books());
   const comparisons: Comparison[] = [];
-  for (const [read, work] of chosen({ one: '`findOneBy` under `@Scoped()`', page: 'A page of 20 under `@Scoped()`' })) {
-    const [ours, plain] = await takeTurns(workers, { warmUp: 5, seconds: 5 }, (worker) => worker.ask('turn', read));
+  for (const [read, work] of chosen({
+    one: '`findOneBy` under `@Scoped()`',
+    page: 'A page of 20 under `@Scoped()`',
+  })) {
+    const [ours, plain] = await takeTurns(workers, { warmUp: 5, seconds: 5 }, (worker) =>
+      worker.ask('turn', read),
+    );
     comparisons.push(timeRatio(work, 'the owner condition by hand', [ours, plain], 1.1));
   }
   return comparisons;
 };
 
 export const outside: Row = async (database) => {
-  const worker = await startWorker('reads', { ...(await database.books()), isSecured: true }, { label: 'outside' });
+  const worker = await startWorker(
+    'reads',
+    { ...(await database.books()), isSecured: true },
+    { label: 'outside' },
+  );
   const comparisons: Comparison[] = [];
-  for (const [call, work] of chosen({ one: '`findOneBy` outside any scope', save: '`save` outside any scope' })) {
+  for (const [call, work] of chosen({
+    one: '`findOneBy` outside any scope',
+    save: '`save` outside any scope',
+  })) {
     const [known, unknown] = await takeTurns(['known', 'unknown'], { warmUp: 3, seconds: 7 }, (source) =>
       worker.ask('unscopedTurn', call, source),
     );

@@ -29,7 +29,9 @@ async function compare(tables: Tables, work: string, node?: string): Promise<Com
     ...(node ? [] : [startServer(tables, 'ours', 'distinct'), startServer(tables, 'textbook', 'repeated')]),
   ]);
   const schedule = node ? { warmUp: 10, seconds: 8 } : { warmUp: 24, seconds: 18 };
-  const [ours, open, distinct, textbook] = await takeTurns(servers, schedule, ({ send }) => send(REQUESTS_A_TURN));
+  const [ours, open, distinct, textbook] = await takeTurns(servers, schedule, ({ send }) =>
+    send(REQUESTS_A_TURN),
+  );
   await stopWorkers();
   const main = rateRatio(work, OPEN, [ours, open], 1);
   if (node) return [main];

@@ -14,5 +14,12 @@ export const startup: Row = async (database) => {
     await client.verify(await worker.ask('port'), isSecured);
     return worker.ask('microseconds').finally(() => worker.stop());
   });
-  return [timeRatio(`Start-up with ${count(handlers)} secured handlers`, 'the same, unsecured', [ours, plain], 1.25)];
+  return [
+    timeRatio(
+      `Start-up with ${count(handlers)} secured handlers`,
+      'the same, unsecured',
+      [ours, plain],
+      1.25,
+    ),
+  ];
 };

@@ -25,7 +25,10 @@ export const writes: Row = async (database) => {
 export const scaling: Row = async (database) => {
   const [many, few] = quick ? [200, 20] : [5_000, 500];
   const comparisons: Comparison[] = [];
-  for (const [subject, tables] of [['rows', await database.books()], ['memberships', await database.teams()]] as const) {
+  for (const [subject, tables] of [
+    ['rows', await database.books()],
+    ['memberships', await database.teams()],
+  ] as const) {
     const worker = await startWorker('writes', { ...tables, isSecured: true }, { label: subject });
     const rows = `${count(many)} ${subject}`;
     for (const [write, work] of chosen({

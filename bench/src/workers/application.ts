@@ -39,7 +39,10 @@ class ScopedService {
 export const dataSourceOptions = ({ url, schema }: Tables, entities: (new () => object)[]) =>
   ({ type: 'postgres', url, schema, entities, extra: { idleTimeoutMillis: 0 } }) as const;
 
-export async function startApplication(settings: ApplicationSettings, entities: (new () => object)[]): Promise<Application> {
+export async function startApplication(
+  settings: ApplicationSettings,
+  entities: (new () => object)[],
+): Promise<Application> {
   const { isSecured } = settings;
 
   @Module({

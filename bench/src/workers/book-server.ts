@@ -97,7 +97,11 @@ class TextbookController {
 const WAYS: Record<Way, ModuleMetadata> = {
   ours: { imports: [OwnershipModule.forRoot({ jwt: { secret } })], controllers: [OwnershipController] },
   unsecured: { providers: [BooksService], controllers: [UnsecuredController] },
-  textbook: { imports: [PassportModule], providers: [BooksService, JwtStrategy], controllers: [TextbookController] },
+  textbook: {
+    imports: [PassportModule],
+    providers: [BooksService, JwtStrategy],
+    controllers: [TextbookController],
+  },
 };
 
 @Module({

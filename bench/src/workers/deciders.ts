@@ -2,12 +2,7 @@
 import { AbilityBuilder, createMongoAbility } from '@casl/ability';
 import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import {
-  AccessDeniedException,
-  OwnershipModule,
-  PreAuthorize,
-  SecurityContext,
-} from '../built.js';
+import { AccessDeniedException, OwnershipModule, PreAuthorize, SecurityContext } from '../built.js';
 import { runOtherAbilities, runOtherRules, servicesWithOtherRules } from './other-rules.js';
 
 export interface User {

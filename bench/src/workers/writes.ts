@@ -35,7 +35,8 @@ const table = repository.metadata.tablePath;
 
 const added = { id: MoreThan(settings.rows) };
 const change = { [changing]: 1 };
-const changedRows = (length: number): ObjectLiteral[] => Array.from({ length }, (_, nth) => ({ ...row(nth), ...change }));
+const changedRows = (length: number): ObjectLiteral[] =>
+  Array.from({ length }, (_, nth) => ({ ...row(nth), ...change }));
 
 interface Write {
   /** The share of the rows that is stored beforehand. */
@@ -57,7 +58,9 @@ export type WriteName = keyof typeof WRITES;
 
 /** In raw SQL, which is quick and adds little to a profile. */
 function store(length: number): Promise<{ id: number }[]> {
-  const columns = Object.keys(row(0)).map((name) => `"${name}"`).join();
+  const columns = Object.keys(row(0))
+    .map((name) => `"${name}"`)
+    .join();
   return dataSource.query(
     `INSERT INTO ${table} (${columns}) SELECT ${columns} FROM json_populate_recordset(null::${table}, $1) RETURNING id`,
     [JSON.stringify(Array.from({ length }, (_, nth) => row(nth)))],
@@ -81,7 +84,10 @@ async function write(name: WriteName, length: number, caller = CALLER): Promise<
      SELECT coalesce(sum(changed), 0)::int AS changed, count(*)::int AS all FROM gone`,
   );
   const written = name === 'delete' ? 0 : length;
-  assert.deepEqual(after, caller === CALLER ? { changed: written, all: written } : { changed: 0, all: before.length });
+  assert.deepEqual(
+    after,
+    caller === CALLER ? { changed: written, all: written } : { changed: 0, all: before.length },
+  );
   return milliseconds;
 }
 

@@ -1,7 +1,7 @@
 import { membersOf } from '../../guard/application-classes.js';
-import { OWNERSHIP_OPTIONS, type OwnershipOptions } from '../../module/ownership-options.js';
-import { type AuditedRoute, inspectRoutes } from '../audit-routes.js';
-import { type AuditedPolicy, policiesOf } from '../audited-policies.js';
+import { OWNERSHIP_OPTIONS, type OwnershipOptions } from '../../module/options/ownership-options.js';
+import { type AuditedRoute, inspectRoutes } from '../routes/audit-routes.js';
+import { type AuditedPolicy, policiesOf } from '../policies/audited-policies.js';
 import { type AuditCommand, CommandError } from './command-line.js';
 import { watchConfigValidation } from './config-validation.js';
 import { suspendConnections } from './no-network.js';

@@ -3,7 +3,7 @@
 // shapes of Nest's provider records are pinned by test/audit/command.test.ts.
 import type { ModulesContainer } from '@nestjs/core';
 import type { NestModuleNode, ProviderNode } from '../../guard/application-classes.js';
-import { metadataOf } from '../../method-security/nest-metadata.js';
+import { metadataOf } from '../../method-security/reflection/nest-metadata.js';
 
 const DATABASE_MODULES = ['TypeOrmCoreModule', 'TypeOrmModule'];
 const CONFIG_MODULE = 'ConfigModule';

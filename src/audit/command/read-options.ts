@@ -1,8 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { ModulesContainer } from '@nestjs/core';
 import type { ProviderNode } from '../../guard/application-classes.js';
-import type { OwnershipOptions } from '../../module/ownership-options.js';
-import { validateOptions } from '../../module/validate-options.js';
+import type { OwnershipOptions } from '../../module/options/ownership-options.js';
+import { validateOptions } from '../../module/options/validate-options.js';
 import { OwnershipConfigError, Problems } from '../../support/config-error.js';
 import { CommandError, messageOf } from './command-line.js';
 import { LazyProviders } from './lazy-providers.js';

@@ -3,7 +3,7 @@
 import { createRequire } from 'node:module';
 import type { Type } from '@nestjs/common';
 import type * as Core from '@nestjs/core';
-import type { AuditedApplication } from '../audited-application.js';
+import type { AuditedApplication } from '../routes/audited-application.js';
 import { type AuditCommand, CommandError } from './command-line.js';
 import { exportsOf } from './root-module.js';
 

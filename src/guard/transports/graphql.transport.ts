@@ -1,4 +1,4 @@
-import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
+import type { AuthenticationRequest } from '../../authentication/options/authentication-options.js';
 import { connectionBehind } from './isolate-contexts.js';
 import { authorizationInParameters, firstText, standInRequest } from './stand-in-request.js';
 import { type Incoming, propertyOf, type TransportAdapter } from './transport.js';

@@ -1,6 +1,6 @@
-import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
-import { challengeFor } from '../../authentication/challenge.js';
-import { AuthenticationRequiredException } from '../../authentication/exceptions.js';
+import type { AuthenticationRequest } from '../../authentication/options/authentication-options.js';
+import { challengeFor } from '../../authentication/refusals/challenge.js';
+import { AuthenticationRequiredException } from '../../authentication/refusals/exceptions.js';
 import type { TransportAdapter } from './transport.js';
 
 /** What Express's response and Fastify's reply have in common. */

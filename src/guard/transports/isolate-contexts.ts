@@ -2,7 +2,7 @@
 // share, and keep it there: every later caller would be taken for the first. No hook runs before that write.
 // test/guard/nest-internals.test.ts pins this reach.
 import type { ModulesContainer } from '@nestjs/core';
-import { NEST_KEYS } from '../../method-security/nest-metadata.js';
+import { NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
 import { andThen } from '../../support/maybe-promise.js';
 import { instanceOf } from '../application-classes.js';
 import { propertyOf } from './transport.js';

@@ -1,4 +1,4 @@
-import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
+import type { AuthenticationRequest } from '../../authentication/options/authentication-options.js';
 import { propertyOf } from './transport.js';
 
 type Headers = Readonly<Record<string, unknown>>;

@@ -1,6 +1,6 @@
 import type { HttpException } from '@nestjs/common';
-import type { AuthenticationRequest } from '../../authentication/authentication-options.js';
-import type { RequestPart } from '../../method-security/nest-metadata.js';
+import type { AuthenticationRequest } from '../../authentication/options/authentication-options.js';
+import type { RequestPart } from '../../method-security/reflection/nest-metadata.js';
 
 /** What Nest passes to a handler's guards and interceptors, such as `[request, response, next]`. */
 export type Incoming = readonly unknown[];

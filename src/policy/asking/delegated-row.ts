@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { isToMany, loadedValue } from '../members.js';
-import { type Key, keyColumnsOf, RowKey } from '../row-key.js';
-import { RowShape } from '../row-shape.js';
-import { RowStatement } from '../row-statement.js';
+import { isToMany, loadedValue } from '../schema/members.js';
+import { type Key, keyColumnsOf, RowKey } from '../conditions/row-key.js';
+import { RowShape } from '../lookup/row-shape.js';
+import { RowStatement } from '../lookup/row-statement.js';
 import type { Delegation } from '../rule/delegation.js';
 
 /** The key of the one row that a rule of this row delegates to, if there is such a row. */

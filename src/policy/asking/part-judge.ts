@@ -1,11 +1,11 @@
 import { QueryFailedError } from 'typeorm';
-import type { Access } from '../../authentication/security-store.js';
-import type { ClassPolicy } from '../class-policy.js';
-import { type Declaration, SHARED } from '../declaration.js';
-import { EntityPolicy } from '../entity-policy.js';
-import { HierarchyPolicy, type PolicyFinder } from '../hierarchy-policy.js';
+import type { Access } from '../../authentication/context/security-store.js';
+import type { ClassPolicy } from '../entity/class-policy.js';
+import { type Declaration, SHARED } from '../declaration/declaration.js';
+import { EntityPolicy } from '../entity/entity-policy.js';
+import { HierarchyPolicy, type PolicyFinder } from '../entity/hierarchy-policy.js';
 import type { Policies } from '../policies.js';
-import type { Key } from '../row-key.js';
+import type { Key } from '../conditions/row-key.js';
 import type { ExplainedRule } from './explanation.js';
 import { grantedAmong } from './permitted-actions.js';
 

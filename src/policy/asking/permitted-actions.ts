@@ -1,10 +1,10 @@
-import type { Access } from '../../authentication/security-store.js';
-import type { Condition } from '../condition.js';
-import type { EntityPolicy } from '../entity-policy.js';
-import type { Key } from '../row-key.js';
-import type { RowLookup } from '../row-lookup.contract.js';
-import { RowNeededError } from '../row-needed.error.js';
-import { keyOfId, keyOfObject } from '../stored-check.js';
+import type { Access } from '../../authentication/context/security-store.js';
+import type { Condition } from '../conditions/condition.js';
+import type { EntityPolicy } from '../entity/entity-policy.js';
+import type { Key } from '../conditions/row-key.js';
+import type { RowLookup } from '../lookup/row-lookup.contract.js';
+import { RowNeededError } from '../rule/row-needed.error.js';
+import { keyOfId, keyOfObject } from '../lookup/stored-check.js';
 import { testRows } from './test-rows.js';
 
 function keyOf(lookup: RowLookup, idOrRow: unknown): Key | undefined {

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
-import type { Condition } from '../condition.js';
-import { type Key, keyColumnsOf } from '../row-key.js';
-import { RowStatement } from '../row-statement.js';
+import type { Condition } from '../conditions/condition.js';
+import { type Key, keyColumnsOf } from '../conditions/row-key.js';
+import { RowStatement } from '../lookup/row-statement.js';
 
 /** For each key, whether each condition holds for its row; `undefined` where there is no such row. */
 export async function testRows(

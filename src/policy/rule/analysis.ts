@@ -1,15 +1,15 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Environment } from '../../expression/environment.js';
 import { ExpressionError } from '../../expression/expression-error.js';
-import { isFunctionName } from '../../expression/compile-functions.js';
-import { Compilation } from '../../expression/compilation.js';
-import { compileNode } from '../../expression/compile-node.js';
-import { propertyOfGetter } from '../../expression/methods.js';
-import { isSpringWord } from '../../expression/spring-words.js';
-import { childrenOf, mapChildren, type Node, type NodeOf } from '../../expression/syntax-tree.js';
-import { isAlwaysRootName, isTextLiteral } from '../../expression/tree-shapes.js';
+import { isFunctionName } from '../../expression/compile/functions.js';
+import { Compilation } from '../../expression/compile/compilation.js';
+import { compileNode } from '../../expression/compile/node.js';
+import { propertyOfGetter } from '../../expression/values/methods.js';
+import { isSpringWord } from '../../expression/parse/spring-words.js';
+import { childrenOf, mapChildren, type Node, type NodeOf } from '../../expression/parse/syntax-tree.js';
+import { isAlwaysRootName, isTextLiteral } from '../../expression/parse/tree-shapes.js';
 import { suggestion } from '../../support/nearest-name.js';
-import type { ColumnMetadata } from '../column-type.js';
+import type { ColumnMetadata } from '../schema/column-type.js';
 import {
   type Holder,
   holderLabel,
@@ -18,8 +18,8 @@ import {
   type Member,
   memberNames,
   memberOf,
-} from '../members.js';
-import { RowShape } from '../row-shape.js';
+} from '../schema/members.js';
+import { RowShape } from '../lookup/row-shape.js';
 import { hasProperty, methodNames, unmappedNames } from './class-members.js';
 
 /** A step to something that TypeORM maps. With no `object`, it starts at the element of a selection. */

@@ -1,13 +1,13 @@
 // In `afterUpdate`, `before.amount` is known before the query, as the caller's id is. So it becomes a call of a
 // function that gives the old value, and neither back end needs to know more of it.
 import type { EntityMetadata } from 'typeorm';
-import type { Access } from '../../authentication/security-store.js';
+import type { Access } from '../../authentication/context/security-store.js';
 import { ExpressionError } from '../../expression/expression-error.js';
-import { mapChildren, type Node } from '../../expression/syntax-tree.js';
+import { mapChildren, type Node } from '../../expression/parse/syntax-tree.js';
 import { suggestion } from '../../support/nearest-name.js';
 import type { RuleContext } from '../../support/rule-context.js';
-import type { ColumnMetadata } from '../column-type.js';
-import { pathOf } from '../members.js';
+import type { ColumnMetadata } from '../schema/column-type.js';
+import { pathOf } from '../schema/members.js';
 
 /** No rule can spell this name, so it hides none of the application's functions. */
 const FUNCTION = 'before.';

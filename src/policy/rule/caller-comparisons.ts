@@ -1,5 +1,5 @@
-import { childrenOf, type Node } from '../../expression/syntax-tree.js';
-import type { ColumnMetadata, RelationMetadata } from '../column-type.js';
+import { childrenOf, type Node } from '../../expression/parse/syntax-tree.js';
+import type { ColumnMetadata, RelationMetadata } from '../schema/column-type.js';
 import type { ColumnRead, RuleAnalysis } from './analysis.js';
 
 /** A place where a policy looks for the caller, as in `this.team.members.?[id == principal.id]`. */

@@ -1,6 +1,6 @@
-import { propertyOfGetter } from '../../expression/methods.js';
-import { memberNames as namesOnObject } from '../../expression/own-methods.js';
-import { type Holder, memberOf } from '../members.js';
+import { propertyOfGetter } from '../../expression/values/methods.js';
+import { memberNames as namesOnObject } from '../../expression/values/own-methods.js';
+import { type Holder, memberOf } from '../schema/members.js';
 
 function classOf({ metadata, prefix }: Holder): unknown {
   return prefix === '' ? metadata.target : metadata.findEmbeddedWithPropertyPath(prefix.slice(0, -1))?.type;

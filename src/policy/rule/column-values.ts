@@ -1,11 +1,11 @@
 import { types } from 'node:util';
-import { equals } from '../../expression/comparison.js';
-import { decimalText, isDecimalText } from '../../expression/decimal.js';
-import { Unknown } from '../../expression/unknown.js';
-import { isAbsent, isNumeric } from '../../expression/values.js';
-import { type ColumnMetadata, type ColumnType, columnTypeOf } from '../column-type.js';
-import { dataSourceOf } from '../data-sources.js';
-import { attempt, isDay, unpadded } from '../id-parser.js';
+import { equals } from '../../expression/values/comparison.js';
+import { decimalText, isDecimalText } from '../../expression/values/decimal.js';
+import { Unknown } from '../../expression/values/unknown.js';
+import { isAbsent, isNumeric } from '../../expression/values/values.js';
+import { type ColumnMetadata, type ColumnType, columnTypeOf } from '../schema/column-type.js';
+import { dataSourceOf } from '../schema/data-sources.js';
+import { attempt, isDay, unpadded } from '../schema/id-parser.js';
 
 const NOT_OF_TYPE = new Unknown("the value is not of the column's type");
 

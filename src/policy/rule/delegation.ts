@@ -1,10 +1,10 @@
 import { ExpressionError } from '../../expression/expression-error.js';
-import { PERMISSION_CONSTANTS } from '../../expression/spring-words.js';
-import { childrenOf, type Node } from '../../expression/syntax-tree.js';
-import { emptinessTest, isTextLiteral } from '../../expression/tree-shapes.js';
-import type { RelationMetadata } from '../column-type.js';
+import { PERMISSION_CONSTANTS } from '../../expression/parse/spring-words.js';
+import { childrenOf, type Node } from '../../expression/parse/syntax-tree.js';
+import { emptinessTest, isTextLiteral } from '../../expression/parse/tree-shapes.js';
+import type { RelationMetadata } from '../schema/column-type.js';
 import { actionAmong, EntityPermissions } from '../entity-permissions.js';
-import type { HierarchyPolicy, PolicyFinder } from '../hierarchy-policy.js';
+import type { HierarchyPolicy, PolicyFinder } from '../entity/hierarchy-policy.js';
 import type { RuleAnalysis } from './analysis.js';
 
 /** A call such as `hasPermission(this.project, 'update')`, which hands the question to a related row's policy. */

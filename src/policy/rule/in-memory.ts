@@ -1,17 +1,17 @@
-import { Compilation } from '../../expression/compilation.js';
-import { compileJunction, notBoolean } from '../../expression/compile-logic.js';
-import { compileRootName } from '../../expression/compile-names.js';
-import { compileNode } from '../../expression/compile-node.js';
-import { whenAbsent } from '../../expression/compile-steps.js';
+import { Compilation } from '../../expression/compile/compilation.js';
+import { compileJunction, notBoolean } from '../../expression/compile/logic.js';
+import { compileRootName } from '../../expression/compile/names.js';
+import { compileNode } from '../../expression/compile/node.js';
+import { whenAbsent } from '../../expression/compile/steps.js';
 import type { Verdict } from '../../expression/environment.js';
-import { type Evaluator, withValue } from '../../expression/evaluator.js';
-import type { Node } from '../../expression/syntax-tree.js';
-import { Unknown } from '../../expression/unknown.js';
-import { isAbsent } from '../../expression/values.js';
+import { type Evaluator, withValue } from '../../expression/evaluate/evaluator.js';
+import type { Node } from '../../expression/parse/syntax-tree.js';
+import { Unknown } from '../../expression/values/unknown.js';
+import { isAbsent } from '../../expression/values/values.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Scope } from '../../support/rule-context.js';
-import type { ColumnMetadata, RelationMetadata } from '../column-type.js';
-import { isSoftDeleted, isToMany } from '../members.js';
+import type { ColumnMetadata, RelationMetadata } from '../schema/column-type.js';
+import { isSoftDeleted, isToMany } from '../schema/members.js';
 import type { RuleAnalysis, Step } from './analysis.js';
 import { ruleValueOf } from './column-values.js';
 

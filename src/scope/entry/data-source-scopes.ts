@@ -1,5 +1,5 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
-import { asTrusted } from '../../authentication/security-store.js';
+import { asTrusted } from '../../authentication/context/security-store.js';
 import type { Policies } from '../../policy/policies.js';
 import { DataSourceScope, type ScopeMode } from '../data-source-scope.js';
 import { isScoped, type ScopedDataSource, SCOPES, type Scopes } from '../scoped-call.js';
@@ -49,14 +49,14 @@ export class DataSourceScopes {
 
   /** Puts a data source under the application's policies. Doing so again changes nothing. */
   attach(given: ScopedDataSource): DataSourceScope {
-    const { realm } = this.policies.settings;
-    const known = given[SCOPES]?.byRealm.get(realm);
+    const { appSecurity } = this.policies.settings;
+    const known = given[SCOPES]?.byAppSecurity.get(appSecurity);
     if (known) return known;
     // Nest's `instrument` option may hand out a proxy, while TypeORM's own objects refer to the data source itself.
     const dataSource: ScopedDataSource = dataSourceIn(given.manager);
     const scope = new DataSourceScope(dataSource, this.policies, this.mode);
-    const scopes: Scopes = dataSource[SCOPES] ?? { byRealm: new WeakMap(), latest: scope };
-    scopes.byRealm.set(realm, (scopes.latest = scope));
+    const scopes: Scopes = dataSource[SCOPES] ?? { byAppSecurity: new WeakMap(), latest: scope };
+    scopes.byAppSecurity.set(appSecurity, (scopes.latest = scope));
     if (!(SCOPES in dataSource)) {
       Object.defineProperty(dataSource, SCOPES, { value: scopes, writable: true, configurable: true });
       hook(dataSource);

@@ -1,7 +1,7 @@
 // A driver's events come from its socket, and so in the context of whoever opened that pooled connection.
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
-import { type SecurityStore, securityStorage } from '../../authentication/security-store.js';
+import { type SecurityStore, securityStorage } from '../../authentication/context/security-store.js';
 
 type Listener = ((...args: unknown[]) => unknown) & { listener?: Listener };
 

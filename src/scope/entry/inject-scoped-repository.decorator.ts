@@ -1,6 +1,6 @@
 import { Inject } from '@nestjs/common';
 import type { DataSource, DataSourceOptions, EntitySchema } from 'typeorm';
-import { entityName } from '../../policy/data-sources.js';
+import { entityName } from '../../policy/schema/data-sources.js';
 import { configError } from '../../support/config-error.js';
 import { processWide } from '../../support/process-wide.js';
 

@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import type { RelationMetadata } from '../../policy/column-type.js';
-import { forEachLoaded, holderIn, noteScopedList } from '../../policy/scoped-lists.js';
+import type { RelationMetadata } from '../../policy/schema/column-type.js';
+import { forEachLoaded, holderIn, noteScopedList } from '../../policy/rule/scoped-lists.js';
 import { keepingRows } from '../reads/scoped-select.js';
 import { callOn, currentCall, inCall, isScoped, scopeOf } from '../scoped-call.js';
 import { overlay, wrapMethod } from '../typeorm/hooks.js';

@@ -1,5 +1,5 @@
 import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
-import { checkCriteria, checkFindWhere, refusesAbsentValues } from '../reads/where-values.js';
+import { checkCriteria, checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 import { callOn, isScoped } from '../scoped-call.js';
 import { callMethod, extension, methodsNamed } from '../typeorm/hooks.js';
 import { dataSourceIn } from '../typeorm/internals.js';

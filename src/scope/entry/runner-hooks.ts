@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { EventEmitter } from 'node:events';
 import type { DataSource, QueryRunner } from 'typeorm';
-import { asTrusted } from '../../authentication/security-store.js';
+import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
 import { stoppedAtWall, tablesIn, takeVoucher } from '../second-wall.js';
@@ -56,7 +56,9 @@ const withSecondWall = extension<QueryRunner>((base) =>
     if (refusal) return Promise.reject(refusal);
     if (isMySql(runner)) senders.set(keyOf(runner, args[1]), presentStore());
     if (name === 'query') return callMethod(base, name, args, runner);
-    return (callMethod(base, name, withOwnCallbacks(args), runner) as Promise<EventEmitter>).then(withOwnListeners);
+    return (callMethod(base, name, withOwnCallbacks(args), runner) as Promise<EventEmitter>).then(
+      withOwnListeners,
+    );
   }),
 );
 

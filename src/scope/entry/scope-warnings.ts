@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { asTrusted } from '../../authentication/security-store.js';
+import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { protectedSourcesIn } from '../sql/named-tables.js';
-import { columnsId } from '../writes/rules/foreign-keys.js';
+import { columnsId } from '../foreign-keys.js';
 
 export type Warning = readonly [where: string, message: string];
 

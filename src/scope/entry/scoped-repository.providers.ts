@@ -1,9 +1,9 @@
 import type { Provider } from '@nestjs/common';
 import { DataSource } from 'typeorm';
-import { entityName } from '../../policy/data-sources.js';
+import { entityName } from '../../policy/schema/data-sources.js';
 import type { Policies } from '../../policy/policies.js';
 import type { Problems } from '../../support/config-error.js';
-import { sqlProblemMessage } from '../sql/binding.js';
+import { sqlProblemMessage } from '../sql/fill-placeholders.js';
 import { DataSourceScopes } from './data-source-scopes.js';
 import {
   dataSourceName,

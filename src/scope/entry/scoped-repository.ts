@@ -7,7 +7,7 @@ import {
   TreeRepository,
   type UpdateResult,
 } from 'typeorm';
-import { entityName } from '../../policy/data-sources.js';
+import { entityName } from '../../policy/schema/data-sources.js';
 import type { CallerId } from '../../support/caller.js';
 import { shareInstanceCheck } from '../../support/process-wide.js';
 import { narrowedFor, narrowing } from '../reads/permitted.js';

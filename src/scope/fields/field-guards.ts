@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
-import type { ExtraRule } from '../../policy/declaration.js';
-import { type Field, fieldsOf, namesColumn } from '../../policy/fields/field.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
+import type { ExtraRule } from '../../policy/declaration/declaration.js';
+import { type Field, fieldsOf, namesColumn } from '../../policy/entity/field.js';
 import { configError } from '../../support/config-error.js';
 import type { DataSourceScope } from '../data-source-scope.js';
-import { keysOf } from '../writes/rules/foreign-keys.js';
+import { keysOf } from '../foreign-keys.js';
 
 /** What a field means for one table. A list's field also guards the keys that make it up, in another table. */
 export interface FieldGuard {

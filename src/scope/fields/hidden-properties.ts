@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { RelationMetadata } from '../../policy/column-type.js';
-import { pathOf } from '../../policy/members.js';
-import { loadedName, loadedOn } from '../../policy/scoped-lists.js';
+import type { RelationMetadata } from '../../policy/schema/column-type.js';
+import { pathOf } from '../../policy/schema/members.js';
+import { loadedName, loadedOn } from '../../policy/rule/scoped-lists.js';
 import { covers, type FieldGuard } from './field-guards.js';
 
 /** The relations of an entity that a guard on its table covers. */

@@ -1,9 +1,9 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
 import type { ScopedSelect } from '../reads/scoped-select.js';
 import { currentCall } from '../scoped-call.js';
 import { columnSql } from '../sql/key-conditions.js';
-import { ruleMarker } from '../sql/markers.js';
+import { rulePlaceholder } from '../sql/placeholders.js';
 import { unscopable } from '../sql/sql-text.js';
 import { callMethod, overlay, standIn } from '../typeorm/hooks.js';
 import { type BuilderClass, type LoadedRows, mainEntityOf, type Selection } from '../typeorm/internals.js';
@@ -55,7 +55,9 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       if (this.verified === undefined || alias !== this.alias) return super.readRule(metadata, alias, inner);
       const { action } = this.verified;
       const { withDeleted } = this.expressionMap;
-      return action && ruleMarker(metadata, action, { qualifier: inner ?? this.escape(alias), withDeleted });
+      return (
+        action && rulePlaceholder(metadata, action, { qualifier: inner ?? this.escape(alias), withDeleted })
+      );
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {

@@ -1,6 +1,6 @@
 // The parts of an UPDATE, DELETE or INSERT that could tell a hidden value: its criteria, and what it returns.
 import type { EntityMetadata } from 'typeorm';
-import { escapeName, tableName } from '../../policy/dialect.js';
+import { escapeName, tableName } from '../../policy/schema/dialect.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { columnSql } from '../sql/key-conditions.js';
 import { listItems, unscopable } from '../sql/sql-text.js';

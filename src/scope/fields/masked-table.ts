@@ -1,12 +1,12 @@
 // A hidden value never enters a query: the table is replaced by a derived one, in which the value is NULL. So it
 // makes no difference how the application's SQL spells the column, or what it does with it.
 import type { EntityMetadata } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
-import type { ExtraRule } from '../../policy/declaration.js';
-import { dialectOf, escapeName, tableName } from '../../policy/dialect.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
+import type { ExtraRule } from '../../policy/declaration/declaration.js';
+import { dialectOf, escapeName, tableName } from '../../policy/schema/dialect.js';
 import { columnSql } from '../sql/key-conditions.js';
-import { ruleMarker, type RuleUse } from '../sql/markers.js';
-import { referencedBy } from '../writes/rules/foreign-keys.js';
+import { rulePlaceholder, type RuleUse } from '../sql/placeholders.js';
+import { referencedBy } from '../foreign-keys.js';
 import { covers, type FieldGuard, type FieldGuards, type ReadGuard } from './field-guards.js';
 
 /** What the table is called inside the derived one. */
@@ -21,7 +21,7 @@ export const flagName = (index: number): string => `scope_shown_${index}`;
 /** Holds where one of the rules is true of the row that has the field. */
 export function ruleOnHolder({ entity, via }: FieldGuard, rules: readonly ExtraRule[], use: RuleUse): string {
   const anyRule = (qualifier: string): string =>
-    `(${rules.map((rule) => ruleMarker(entity, rule, { ...use, qualifier })).join(' OR ')})`;
+    `(${rules.map((rule) => rulePlaceholder(entity, rule, { ...use, qualifier })).join(' OR ')})`;
   if (via === undefined) return anyRule(use.qualifier);
   const targets = referencedBy(via);
   const joined = via.map(

@@ -1,13 +1,13 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Access } from '../../authentication/security-store.js';
-import { escapeName } from '../../policy/dialect.js';
-import type { EntityPolicy } from '../../policy/entity-policy.js';
-import { type Key, keyColumnsOf, RowKey } from '../../policy/row-key.js';
-import type { LookupOptions, RowLookup, RowOutcome } from '../../policy/row-lookup.contract.js';
-import { requestedShape, type RowShape } from '../../policy/row-shape.js';
+import type { Access } from '../../authentication/context/security-store.js';
+import { escapeName } from '../../policy/schema/dialect.js';
+import type { EntityPolicy } from '../../policy/entity/entity-policy.js';
+import { type Key, keyColumnsOf, RowKey } from '../../policy/conditions/row-key.js';
+import type { LookupOptions, RowLookup, RowOutcome } from '../../policy/lookup/row-lookup.contract.js';
+import { requestedShape, type RowShape } from '../../policy/lookup/row-shape.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { inCall } from '../scoped-call.js';
-import { Binding } from '../sql/binding.js';
+import { Binding } from '../sql/fill-placeholders.js';
 import { Parameters } from '../sql/key-conditions.js';
 import type { HidingSelect } from './hiding-select.js';
 

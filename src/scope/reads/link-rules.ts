@@ -1,15 +1,15 @@
 // A row of a join table that a policy reads is visible only where the caller may read each protected end that lists it.
 // Where a protected entity maps the join table too, its rule holds for the links as well.
 import type { EntityMetadata } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
-import { tableName } from '../../policy/dialect.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
+import { tableName } from '../../policy/schema/dialect.js';
 import { currentCall } from '../scoped-call.js';
-import { ruleMarker } from '../sql/markers.js';
+import { rulePlaceholder } from '../sql/placeholders.js';
 import type { Scoped } from '../sql/scoped-builder.js';
 import { unscopable } from '../sql/sql-text.js';
 import { bareTableName } from '../table-names.js';
 import type { Builder } from '../typeorm/internals.js';
-import { columnsId, keysOf } from '../writes/rules/foreign-keys.js';
+import { columnsId, keysOf } from '../foreign-keys.js';
 
 /** The condition for the links under `alias`, if they need one. `settled` is the key to an end that is scoped already. */
 export function linkRule(
@@ -34,12 +34,12 @@ export function linkRule(
         (own, index) =>
           `${column(qualifier, targetColumns[index] as ColumnMetadata)} = ${column(builder.escape(alias), own)}`,
       );
-      const rule = ruleMarker(target, 'read', { qualifier, withDeleted: expressionMap.withDeleted });
+      const rule = rulePlaceholder(target, 'read', { qualifier, withDeleted: expressionMap.withDeleted });
       return `EXISTS (SELECT 1 FROM ${tableName(target)} ${qualifier} WHERE ${[...keys, rule].join(' AND ')})`;
     });
   if (scope.policyOf(junction)) {
     const use = { qualifier: builder.escape(alias), withDeleted: expressionMap.withDeleted };
-    conditions.push(ruleMarker(junction, 'read', use));
+    conditions.push(rulePlaceholder(junction, 'read', use));
   }
   return conditions.join(' AND ') || undefined;
 }

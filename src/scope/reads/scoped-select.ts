@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { noteScopedLists } from '../../policy/scoped-lists.js';
+import { noteScopedLists } from '../../policy/rule/scoped-lists.js';
 import { callOn, currentCall, inCall, type ScopedCall, scopeOf } from '../scoped-call.js';
 import { vouchFor } from '../second-wall.js';
-import { MARKER_START, ruleMarker } from '../sql/markers.js';
+import { PLACEHOLDER_START, rulePlaceholder } from '../sql/placeholders.js';
 import { protectedSourcesIn } from '../sql/named-tables.js';
 import { type Scoped, whileNesting } from '../sql/scoped-builder.js';
 import { send } from '../sql/send.js';
@@ -20,7 +20,7 @@ import {
 import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
 import { actionsRequiredOf } from './permitted.js';
 import { linkRule, withLinkRules } from './link-rules.js';
-import { checkFindWhere, refusesAbsentValues } from './where-values.js';
+import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
 /** TypeORM 1.x loads a required relation with INNER JOIN, which would drop a row whose relation is hidden. */
 export function keepingRows(builder: Builder, addJoins: () => unknown): void {
@@ -156,7 +156,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
     /** A cached result would outlive a transfer, and one cache id would serve every caller. */
     private mayBeCached(draft: string): boolean {
       const { scope } = this;
-      if (scope.dataSource.queryResultCache === undefined || draft.includes(MARKER_START)) return false;
+      if (scope.dataSource.queryResultCache === undefined || draft.includes(PLACEHOLDER_START)) return false;
       return protectedSourcesIn(draft, scope).length === 0;
     }
 
@@ -167,7 +167,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       if (currentCall(scope)?.seesAllRows) return undefined;
       const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
       return ['read', ...actionsRequiredOf(expressionMap, alias)]
-        .map((action) => ruleMarker(metadata, action, use))
+        .map((action) => rulePlaceholder(metadata, action, use))
         .join(' AND ');
     }
 

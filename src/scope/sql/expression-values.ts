@@ -1,11 +1,11 @@
-import type { Access } from '../../authentication/security-store.js';
+import type { Access } from '../../authentication/context/security-store.js';
 import { boundedCache } from '../../expression/bounded-cache.js';
-import { type CompiledValue, compileValue, isUnknown } from '../../expression/compile.js';
+import { type CompiledValue, compileValue, isUnknown } from '../../expression/compile/compile.js';
 import type { Environment } from '../../expression/environment.js';
-import { parse } from '../../expression/parser.js';
-import { isCollection } from '../../expression/values.js';
-import { isPlainValue } from '../../policy/id-parser.js';
-import type { PolicySettings } from '../../policy/policy-settings.js';
+import { parse } from '../../expression/parse/parser.js';
+import { isCollection } from '../../expression/values/values.js';
+import { isPlainValue } from '../../policy/schema/id-parser.js';
+import type { PolicySettings } from '../../policy/declaration/policy-settings.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import { createScope } from '../../support/rule-context.js';
 
@@ -35,14 +35,14 @@ export function valuesOf(
 /** What `?#{text}` stands for: a plain value or a list of them. An unknown or missing value denies. */
 export function expressionValue(
   text: string,
-  { environment, realm }: PolicySettings,
+  { environment, appSecurity }: PolicySettings,
   access: Access,
   where: string,
 ): MaybePromise<unknown> {
   return andThen(compiled(text, environment).evaluate(createScope(access)), (value) => {
     const items: unknown[] = [value].flat();
     if (items.some((item) => item === undefined || isUnknown(item)))
-      throw realm.deny(access.caller, where, text, `?#{${text}} is unknown`);
+      throw appSecurity.deny(access.caller, where, text, `?#{${text}} is unknown`);
     // A driver would write an object's properties into the statement.
     if (items.every((item) => item === null || isPlainValue(item))) return value;
     throw new TypeError(`${where}: ?#{${text}} must give a plain value, or a list of plain values.`);

@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
-import { type ColumnMetadata, columnTypeOf } from '../../policy/column-type.js';
-import { escapeName } from '../../policy/dialect.js';
-import { anyOf } from '../../policy/row-key.js';
+import { type ColumnMetadata, columnTypeOf } from '../../policy/schema/column-type.js';
+import { escapeName } from '../../policy/schema/dialect.js';
+import { anyOf } from '../../policy/conditions/row-key.js';
 
 /** The values of some columns as the database gets them, in their order. */
 export type Key = readonly unknown[];

@@ -1,4 +1,4 @@
-import type { Dialect } from '../../policy/dialect.js';
+import type { Dialect } from '../../policy/schema/dialect.js';
 import { scan } from './sql-text.js';
 
 export type Lock = 'none' | 'share' | 'write';

@@ -1,6 +1,6 @@
 // SQL has too many places for a table's name to look for one in each. So every word that is a protected table's name
 // counts as that table, unless it is certain to be something else.
-import type { Dialect } from '../../policy/dialect.js';
+import type { Dialect } from '../../policy/schema/dialect.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { schemasOf } from '../table-names.js';
 import { scan } from './sql-text.js';

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import type { DataSourceScope } from '../data-source-scope.js';
 import type { ExpressionMap } from '../typeorm/internals.js';
-import { asDraft } from './markers.js';
+import { asDraft } from './placeholders.js';
 import { protectedSourcesIn } from './named-tables.js';
 import { withoutSealed } from './seals.js';
 import { unscopable } from './sql-text.js';
@@ -47,9 +47,7 @@ export function checkRawSources(
   }
   for (const { alias, queryBuilder } of commonTableExpressions) {
     if (typeof queryBuilder === 'string') refuseProtectedSources(queryBuilder, scope);
-    const hidden = scope.dataSource.entityMetadatas.find(
-      ({ tableName }) => bare(tableName) === bare(alias),
-    );
+    const hidden = scope.dataSource.entityMetadatas.find(({ tableName }) => bare(tableName) === bare(alias));
     if (hidden && scope.writeRules.of(hidden).isGuarded)
       throw unscopable(
         `the common table expression '${alias}' would hide a table from the rules. Rename it.`,

@@ -1,18 +1,18 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
 import { isPromise } from '../../support/maybe-promise.js';
 import type { DataSourceScope } from '../data-source-scope.js';
-import { checkCriteria, refusesAbsentValues } from '../reads/where-values.js';
+import { checkCriteria, refusesAbsentValues } from './where-values.js';
 import { isSwitchedOn, newCall, scopeOf } from '../scoped-call.js';
 import { type Builder, type BuilderClass, dataSourceIn, mainEntityOf } from '../typeorm/internals.js';
-import type { Binding } from './binding.js';
-import { asDraft, MARKER_START, valueMarker } from './markers.js';
+import type { Binding } from './fill-placeholders.js';
+import { asDraft, PLACEHOLDER_START, valuePlaceholder } from './placeholders.js';
 import { checkRawSources } from './raw-sources.js';
 import { sealed } from './seals.js';
 import { checkStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
 
 export interface Scoped {
   readonly scope: DataSourceScope;
-  /** The statement, with markers for what depends on the caller. */
+  /** The statement, with placeholders for what depends on the caller. */
   draft(): string;
   /** The parameters that the application and TypeORM have set. */
   ownParameters(): ObjectLiteral;
@@ -95,10 +95,10 @@ export function scopedBuilder(
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
       let draft = asDraft(sql);
-      if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valueMarker);
+      if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valuePlaceholder);
       draft = super.replacePropertyNamesForTheWholeQuery(draft);
       // Checked with its names in quotes, so that a property such as `union` is not taken for a keyword.
-      if (draft.includes(MARKER_START)) checkStatement(draft, this.scope.dialect, MARKER_START);
+      if (draft.includes(PLACEHOLDER_START)) checkStatement(draft, this.scope.dialect, PLACEHOLDER_START);
       return draft;
     }
 

@@ -1,4 +1,4 @@
-import type { Dialect } from '../../policy/dialect.js';
+import type { Dialect } from '../../policy/schema/dialect.js';
 
 export interface Token {
   /** `unfinished` is a quote or comment that never ends, or one whose end depends on the server. */

@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryBuilder, QueryRunner } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
 
 // TypeORM has no hook that reaches the statements which it builds for itself: pages, relation loaders, cascades.
 // So scoped builders extend its own, through the members below. test/scope/typeorm-internals.test.ts pins them.

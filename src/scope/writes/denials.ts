@@ -1,7 +1,7 @@
 import { NotFoundException } from '@nestjs/common';
 import type { EntityMetadata } from 'typeorm';
 import type { ScopedCall } from '../scoped-call.js';
-import type { Action } from '../sql/markers.js';
+import type { Action } from '../sql/placeholders.js';
 
 /** Reports a refused write, and gives its exception: 403, or 401 for an anonymous caller. */
 export function denial(
@@ -10,7 +10,7 @@ export function denial(
   action: Action,
   reason: string,
 ): Error {
-  return scope.realm.deny(
+  return scope.appSecurity.deny(
     binding.access().caller,
     where,
     scope.policyOf(metadata)?.ruleText(action) ?? '',
@@ -37,5 +37,5 @@ export function notOffered(name: string, instead: string): never {
 
 /** Whether the call runs as the system, for which no rule holds. */
 export function isLifted({ scope }: ScopedCall): boolean {
-  return scope.realm.peek()?.system === true;
+  return scope.appSecurity.peek()?.system === true;
 }

@@ -1,15 +1,15 @@
 import { BadRequestException, NotFoundException } from '@nestjs/common';
 import type { EntityMetadata, ObjectLiteral, QueryRunner, UpdateResult } from 'typeorm';
-import type { ColumnMetadata } from '../../policy/column-type.js';
-import type { EntityPolicy, PolicyPath } from '../../policy/entity-policy.js';
-import { idOn, idParserFor, isPlainValue } from '../../policy/id-parser.js';
-import { descendantsOf } from '../../policy/tables.js';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
+import type { EntityPolicy, PolicyPath } from '../../policy/entity/entity-policy.js';
+import { idOn, idParserFor, isPlainValue } from '../../policy/schema/id-parser.js';
+import { descendantsOf } from '../../policy/conditions/tables.js';
 import type { ScopedCall } from '../scoped-call.js';
 import { type Key, Parameters } from '../sql/key-conditions.js';
 import { onRunner } from './connection-turns.js';
-import { byKeys } from './row-queries.js';
-import { keyIn, labelOf, toProperty, withValues } from './row-values.js';
-import type { StoredRow } from './stored-row.js';
+import { byKeys } from './rows/row-queries.js';
+import { keyIn, labelOf, toProperty, withValues } from './rows/row-values.js';
+import type { StoredRow } from './rows/stored-row.js';
 import { bindAhead, Write } from './write.js';
 
 export interface Transfer {

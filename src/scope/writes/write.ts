@@ -1,15 +1,15 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { inCall, type ScopedCall } from '../scoped-call.js';
 import { isDeadlock } from '../sql/locks.js';
-import type { Action } from '../sql/markers.js';
+import type { Action } from '../sql/placeholders.js';
 import { Queue } from './connection-turns.js';
 import { denial, isLifted, rowDenial } from './denials.js';
-import { FinalChecks } from './final-checks.js';
-import { RelatedRows } from './related-rows.js';
-import { RowQueries } from './row-queries.js';
+import { FinalChecks } from './judge/final-checks.js';
+import { RelatedRows } from './rows/related-rows.js';
+import { RowQueries } from './rows/row-queries.js';
 import type { TableRules } from './rules/write-rules.js';
-import type { StoredRow } from './stored-row.js';
-import { type Locking, StoredRows } from './stored-rows.js';
+import type { StoredRow } from './rows/stored-row.js';
+import { type Locking, StoredRows } from './rows/stored-rows.js';
 
 const ATTEMPTS = 3;
 
@@ -155,7 +155,7 @@ export class Write {
     for (const [{ policy }, actions] of this.granted)
       if (policy)
         for (const action of actions)
-          scope.realm.grant(binding.access().caller, where, policy.ruleText(action));
+          scope.appSecurity.grant(binding.access().caller, where, policy.ruleText(action));
   }
 
   async rollback(): Promise<void> {

@@ -1,10 +1,10 @@
 import { NotFoundException } from '@nestjs/common';
-import type { ColumnMetadata } from '../../../policy/column-type.js';
-import { isPlainValue } from '../../../policy/id-parser.js';
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import { hidesExistence } from '../denials.js';
-import { isAbsent, isSame, keyOn, toStored, valueOn } from '../row-values.js';
-import { stamp } from '../stamps.js';
-import type { StoredRow } from '../stored-row.js';
+import { isAbsent, isSame, keyOn, toStored, valueOn } from '../rows/row-values.js';
+import { stamp } from '../rows/stamps.js';
+import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
 import { type EntityWrite, groupedBy, type Reached } from './reached-objects.js';
 

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { RelationMetadata } from '../../../policy/column-type.js';
-import { pathOf } from '../../../policy/members.js';
-import { holderIn, loadedName, loadedOn } from '../../../policy/scoped-lists.js';
+import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import { pathOf } from '../../../policy/schema/members.js';
+import { holderIn, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
 import { covers, type ReadGuard } from '../../fields/field-guards.js';
 import { relationsUnder, removeProperty } from '../../fields/hidden-properties.js';
-import { isShown, requireWrite } from '../judge-fields.js';
-import { isAbsent, keyOn, valueOn } from '../row-values.js';
+import { isShown, requireWrite } from '../judge/judge-fields.js';
+import { isAbsent, keyOn, valueOn } from '../rows/row-values.js';
 import type { Write } from '../write.js';
 import type { Reached } from './reached-objects.js';
 

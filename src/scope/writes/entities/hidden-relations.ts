@@ -1,9 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { RelationMetadata } from '../../../policy/column-type.js';
-import { isToMany } from '../../../policy/members.js';
-import { holderIn, isScopedList, loadedName, loadedOn } from '../../../policy/scoped-lists.js';
-import { isAbsent, keyOn, labelOf } from '../row-values.js';
-import { columnsId, keysOf, referencedBy } from '../rules/foreign-keys.js';
+import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import { isToMany } from '../../../policy/schema/members.js';
+import { holderIn, isScopedList, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
+import { isAbsent, keyOn, labelOf } from '../rows/row-values.js';
+import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
 import type { Write } from '../write.js';
 import { groupedBy, type Reached } from './reached-objects.js';
 

@@ -1,12 +1,12 @@
 // TypeORM sends one statement for each changed row. What the judge will ask about them is loaded here beforehand,
 // for all at once, and while every row is still as it was. Nothing is granted here: a wrong guess costs only a query.
 import type { ObjectLiteral } from 'typeorm';
-import type { ColumnMetadata, RelationMetadata } from '../../../policy/column-type.js';
-import { loadedOn } from '../../../policy/scoped-lists.js';
+import type { ColumnMetadata, RelationMetadata } from '../../../policy/schema/column-type.js';
+import { loadedOn } from '../../../policy/rule/scoped-lists.js';
 import type { Key } from '../../sql/key-conditions.js';
-import { RowChange } from '../row-change.js';
-import { keyOn, labelOf, type RowValues, valuesOn } from '../row-values.js';
-import { keysOf, referencedBy } from '../rules/foreign-keys.js';
+import { RowChange } from '../rows/row-change.js';
+import { keyOn, labelOf, type RowValues, valuesOn } from '../rows/row-values.js';
+import { keysOf, referencedBy } from '../../foreign-keys.js';
 import type { Write } from '../write.js';
 import { type EntityWrite, groupedBy, type Reached } from './reached-objects.js';
 

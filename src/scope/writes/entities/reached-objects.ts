@@ -5,8 +5,8 @@ import {
   InstanceChecker,
   type ObjectLiteral,
 } from 'typeorm';
-import type { RelationMetadata } from '../../../policy/column-type.js';
-import type { StoredRow } from '../stored-row.js';
+import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import type { StoredRow } from '../rows/stored-row.js';
 
 export const ENTITY_WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
 export type EntityWrite = (typeof ENTITY_WRITES)[number];

@@ -1,7 +1,7 @@
-import type { RelationMetadata } from '../../../policy/column-type.js';
-import { DelegatedPolicy } from '../../../policy/delegated-policy.js';
-import type { EntityPolicy } from '../../../policy/entity-policy.js';
-import { ruleReads } from '../../../policy/policy-reads.js';
+import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import { DelegatedPolicy } from '../../../policy/rule/delegated-policy.js';
+import type { EntityPolicy } from '../../../policy/entity/entity-policy.js';
+import { ruleReads } from '../../../policy/entity/policy-reads.js';
 
 /** Where a rule for new rows, `create` or a field's `write`, could meet rows that the same call has written. */
 export interface CreateReads {

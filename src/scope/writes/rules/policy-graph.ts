@@ -1,9 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { type ColumnMetadata, columnTypeOf, type RelationMetadata } from '../../../policy/column-type.js';
-import type { PolicyPath } from '../../../policy/policy-path.js';
-import { type PolicyRead, policyReads } from '../../../policy/policy-reads.js';
+import {
+  type ColumnMetadata,
+  columnTypeOf,
+  type RelationMetadata,
+} from '../../../policy/schema/column-type.js';
+import type { PolicyPath } from '../../../policy/conditions/policy-path.js';
+import { type PolicyRead, policyReads } from '../../../policy/entity/policy-reads.js';
 import type { DataSourceScope } from '../../data-source-scope.js';
-import { columnsId, keysOf, referencedBy } from './foreign-keys.js';
+import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
 
 /** What is left of a path after some of its relations. */
 export type PathRest = Pick<PolicyPath, 'relations' | 'column'>;

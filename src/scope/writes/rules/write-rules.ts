@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import type { ColumnMetadata } from '../../../policy/column-type.js';
-import { AFTER_UPDATE } from '../../../policy/declaration.js';
-import type { EntityPolicy } from '../../../policy/entity-policy.js';
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { AFTER_UPDATE } from '../../../policy/declaration/declaration.js';
+import type { EntityPolicy } from '../../../policy/entity/entity-policy.js';
 import type { DataSourceScope } from '../../data-source-scope.js';
 import type { FieldGuard } from '../../fields/field-guards.js';
-import { cascades, type ForeignKey, foreignKeysOf, referencedBy } from './foreign-keys.js';
+import { cascades, type ForeignKey, foreignKeysOf, referencedBy } from '../../foreign-keys.js';
 import { type CallerPath, type KeyUse, PolicyGraph } from './policy-graph.js';
 
 /** The way from a row with no policy, or from a link, to a row that it belongs to. */

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { tableName } from '../../../policy/dialect.js';
+import { tableName } from '../../../policy/schema/dialect.js';
 import { guardsReadBy } from '../../fields/field-guards.js';
 import { maskedCriteria, maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { Parameters } from '../../sql/key-conditions.js';
 import { alongPrimaryKey } from '../../sql/locks.js';
-import { asDraft, ROWS_MARKER, ruleMarker } from '../../sql/markers.js';
+import { asDraft, ROWS_PLACEHOLDER, rulePlaceholder } from '../../sql/placeholders.js';
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
 import { send, sendDraft } from '../../sql/send.js';
 import { listItems, unscopable } from '../../sql/sql-text.js';
@@ -17,7 +17,7 @@ import {
   mainEntityOf,
 } from '../../typeorm/internals.js';
 import { isLifted, notOffered } from '../denials.js';
-import { keyOn, type RowValues } from '../row-values.js';
+import { keyOn, type RowValues } from '../rows/row-values.js';
 import { type ChangeStatement, sendAlone, sendAsPart } from './changes.js';
 import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
@@ -43,13 +43,16 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
     }
 
     override scopeConditions(): string[] {
-      if (this.parts !== undefined) return this.parts ? [ROWS_MARKER] : [];
+      if (this.parts !== undefined) return this.parts ? [ROWS_PLACEHOLDER] : [];
       const metadata = mainEntityOf(this);
       const table = metadata && this.scope.writeRules.of(metadata);
       if (!table?.isGuarded) return [];
       if (!table.policy) notOffered(`The SQL of a write to ${table.metadata.name}`, 'Use execute().');
       return [
-        ruleMarker(table.metadata, this.action, { qualifier: tableName(table.metadata), isChange: true }),
+        rulePlaceholder(table.metadata, this.action, {
+          qualifier: tableName(table.metadata),
+          isChange: true,
+        }),
       ];
     }
 
@@ -58,7 +61,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const metadata = mainEntityOf(this);
       if (metadata && this.scope.fields.hidingIn(metadata.tablePath).length > 0 && this.parts !== false) {
         if (!this.parts) notOffered(`The SQL of a write to ${metadata.name}`, 'Use execute().');
-        const start = ` WHERE ${ROWS_MARKER} AND `;
+        const start = ` WHERE ${ROWS_PLACEHOLDER} AND `;
         const criteria = this.replacePropertyNamesForTheWholeQuery(where.slice(start.length)) || '1 = 1';
         if (!this.parts.keyed) where = `${start}(${maskedCriteria(this.scope, metadata, criteria)})`;
       }
@@ -76,7 +79,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       if (this.parts)
         this.parts.set = sql.slice(
           sql.indexOf(' SET ') + ' SET '.length,
-          sql.indexOf(` WHERE ${ROWS_MARKER}`),
+          sql.indexOf(` WHERE ${ROWS_PLACEHOLDER}`),
         );
       return sql;
     }
@@ -149,12 +152,12 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
         parameters: named,
         selection: () => ({
           prefix: withNames(whileNesting('draft', () => this.createCteExpression())),
-          where: withNames(where).slice(' WHERE '.length).replace(ROWS_MARKER, '1 = 1'),
+          where: withNames(where).slice(' WHERE '.length).replace(ROWS_PLACEHOLDER, '1 = 1'),
           parameters: named,
         }),
         send: async (rows) => {
           const [text, values] = await call.binding.statement(
-            sql.replace(ROWS_MARKER, () => rows.where),
+            sql.replace(ROWS_PLACEHOLDER, () => rows.where),
             named.values,
           );
           const mayScan = rows.isByKey === true && call.scope.dialect === 'mysql';

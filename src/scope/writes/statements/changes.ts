@@ -3,15 +3,15 @@ import { covers, type FieldGuard, type ReadGuard } from '../../fields/field-guar
 import type { ScopedCall } from '../../scoped-call.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
 import type { Lock } from '../../sql/locks.js';
-import type { Action } from '../../sql/markers.js';
+import type { Action } from '../../sql/placeholders.js';
 import type { QueryResult } from '../../typeorm/internals.js';
-import { judge, judgeCallerPaths } from '../judge.js';
-import { requireShown } from '../judge-fields.js';
-import { RowChange } from '../row-change.js';
-import { byKeys, narrowed, RowQueries, type Selection } from '../row-queries.js';
-import type { RowValues } from '../row-values.js';
+import { judge, judgeCallerPaths } from '../judge/judge.js';
+import { requireShown } from '../judge/judge-fields.js';
+import { RowChange } from '../rows/row-change.js';
+import { byKeys, narrowed, RowQueries, type Selection } from '../rows/row-queries.js';
+import type { RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
-import type { StoredRow } from '../stored-row.js';
+import type { StoredRow } from '../rows/stored-row.js';
 import { bindAhead, lockingFor, Write } from '../write.js';
 
 type Restriction = Pick<Selection, 'where' | 'isByKey'>;

@@ -1,16 +1,16 @@
 import type { EntityMetadata } from 'typeorm';
-import { type ColumnMetadata, columnTypeOf } from '../../../policy/column-type.js';
-import { dialectOf, escapeName, exactText, tableName } from '../../../policy/dialect.js';
-import { isPlainValue } from '../../../policy/id-parser.js';
+import { type ColumnMetadata, columnTypeOf } from '../../../policy/schema/column-type.js';
+import { dialectOf, escapeName, exactText, tableName } from '../../../policy/schema/dialect.js';
+import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import { columnSql, hasOneOf, type Key, type Parameters } from '../../sql/key-conditions.js';
-import { type Action, ruleMarker } from '../../sql/markers.js';
+import { type Action, rulePlaceholder } from '../../sql/placeholders.js';
 import { contained, unscopable } from '../../sql/sql-text.js';
 import { type Builder, upsertOptionsOf } from '../../typeorm/internals.js';
 import { notOffered } from '../denials.js';
-import { RowChange } from '../row-change.js';
-import { byKeys, narrowed } from '../row-queries.js';
-import { isAbsent, isPossible, keyIn, labelOf, type RowValues } from '../row-values.js';
-import type { StoredRow } from '../stored-row.js';
+import { RowChange } from '../rows/row-change.js';
+import { byKeys, narrowed } from '../rows/row-queries.js';
+import { isAbsent, isPossible, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
+import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
 import type { InsertStatement } from './inserts.js';
 
@@ -176,7 +176,7 @@ export class Conflicts {
       : [
           `${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NOT NULL`,
           ...actions.map((action) =>
-            ruleMarker(metadata, action, { qualifier, lock: 'share', isChange: true }),
+            rulePlaceholder(metadata, action, { qualifier, lock: 'share', isChange: true }),
           ),
           ...watched
             .filter(

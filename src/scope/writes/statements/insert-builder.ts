@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { ColumnMetadata } from '../../../policy/column-type.js';
-import { namesColumn } from '../../../policy/fields/field.js';
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { namesColumn } from '../../../policy/entity/field.js';
 import { covers, guardsReadBy, type ReadGuard } from '../../fields/field-guards.js';
 import { maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
@@ -19,7 +19,7 @@ import {
 } from '../../typeorm/internals.js';
 import { isLifted, notOffered } from '../denials.js';
 import type { TableRules } from '../rules/write-rules.js';
-import { Snapshot, stamp } from '../stamps.js';
+import { Snapshot, stamp } from '../rows/stamps.js';
 import { bindAhead, Write } from '../write.js';
 import { conflictClauseOf, storedRowName } from './conflicts.js';
 import { type InsertStatement, sendInsert } from './inserts.js';

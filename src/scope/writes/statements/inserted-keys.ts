@@ -1,11 +1,11 @@
-import { dataSourceOf } from '../../../policy/data-sources.js';
+import { dataSourceOf } from '../../../policy/schema/data-sources.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
 import { send, sendDraft } from '../../sql/send.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { notOffered } from '../denials.js';
-import type { RowChange } from '../row-change.js';
-import { byKeys, exactSql, keyOfRecord } from '../row-queries.js';
-import { isAbsent, keyIn, labelOf, type RowValues } from '../row-values.js';
+import type { RowChange } from '../rows/row-change.js';
+import { byKeys, exactSql, keyOfRecord } from '../rows/row-queries.js';
+import { isAbsent, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
 import type { Write } from '../write.js';
 import { type Conflicts, uniqueKeysOf } from './conflicts.js';
 import type { InsertStatement } from './inserts.js';

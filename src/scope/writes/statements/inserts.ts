@@ -1,11 +1,11 @@
-import { isPlainValue } from '../../../policy/id-parser.js';
+import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import type { ReadGuard } from '../../fields/field-guards.js';
 import { Parameters } from '../../sql/key-conditions.js';
 import type { QueryResult } from '../../typeorm/internals.js';
-import { judge, judgeCallerPaths } from '../judge.js';
-import { fieldsGivenTo, requireShown } from '../judge-fields.js';
-import { RowChange } from '../row-change.js';
-import type { RowValues } from '../row-values.js';
+import { judge, judgeCallerPaths } from '../judge/judge.js';
+import { fieldsGivenTo, requireShown } from '../judge/judge-fields.js';
+import { RowChange } from '../rows/row-change.js';
+import type { RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
 import { type ConflictClause, Conflicts } from './conflicts.js';

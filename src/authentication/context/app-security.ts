@@ -1,0 +1,98 @@
+import { Logger } from '@nestjs/common';
+import type { Authentication, Caller } from '../../support/caller.js';
+import { isPromise } from '../../support/maybe-promise.js';
+import { AccessDeniedException, AuthenticationRequiredException } from '../refusals/exceptions.js';
+import type { RoleHierarchy } from '../identity/role-hierarchy.js';
+import { callTrusted } from './run-with.js';
+import {
+  type Access,
+  accessWithin,
+  ANONYMOUS,
+  missingContextError,
+  securityStorage,
+} from './security-store.js';
+
+export interface Decision {
+  readonly granted: boolean;
+  /** Absent for an anonymous caller. */
+  readonly authentication: Authentication | undefined;
+  /** What was called, such as `TasksController.rename`. */
+  readonly target: string;
+  readonly rule: string;
+  readonly reason: string;
+}
+
+export type DecisionListener = (decision: Decision) => unknown;
+
+/** One application's side of the security context: its roles, its stores and its decision log. */
+export class AppSecurity {
+  private readonly logger = new Logger('Ownership');
+  /** The test kit's stores, as seen through this application's role hierarchy. */
+  private readonly mockUsers = new WeakMap<object, Access>();
+
+  constructor(
+    private readonly hierarchy: RoleHierarchy,
+    private readonly onDecision?: DecisionListener,
+  ) {}
+
+  callerFor(authentication: Authentication | undefined): Caller {
+    if (authentication === undefined) return ANONYMOUS;
+    return { authentication, authorities: this.hierarchy.reach(authentication.authorities) };
+  }
+
+  /** The current call's access, unless there is none or it belongs to another application. */
+  peek(): Access | undefined {
+    const store = securityStorage.getStore();
+    if (store?.caller === undefined) return undefined;
+    if (store.appSecurity === this) return store as Access;
+    return store.appSecurity === undefined ? this.forMockUser(store as Access) : undefined;
+  }
+
+  /** A store of the test kit, as this application sees it. */
+  forMockUser(store: Access): Access {
+    let access = this.mockUsers.get(store);
+    if (access === undefined) {
+      access = accessWithin(store, this, this.callerFor(store.caller.authentication), store.system);
+      this.mockUsers.set(store, access);
+    }
+    return access;
+  }
+
+  /** Like `peek`, but `where` cannot go on without a context. */
+  current(where: string): Access {
+    const access = this.peek();
+    if (access === undefined) throw missingContextError(where);
+    return access;
+  }
+
+  grant(caller: Caller, target: string, rule: string): void {
+    if (this.onDecision !== undefined) this.report(true, caller, target, rule, 'the rule is true');
+  }
+
+  /** Reports a denial and gives the exception for it: 401 for an anonymous caller, else 403. */
+  deny(
+    caller: Caller,
+    target: string,
+    rule: string,
+    reason: string,
+  ): AccessDeniedException | AuthenticationRequiredException {
+    this.report(false, caller, target, rule, reason);
+    return caller.authentication === undefined
+      ? new AuthenticationRequiredException(`${target}: ${reason}`)
+      : new AccessDeniedException(`${target}: ${reason}`);
+  }
+
+  report(granted: boolean, { authentication }: Caller, target: string, rule: string, reason: string): void {
+    const { onDecision } = this;
+    if (onDecision === undefined) return;
+    const logFailure = (error: unknown): void => {
+      this.logger.error(`onDecision failed: ${error instanceof Error ? error.message : 'not an Error'}`);
+    };
+    try {
+      const result = callTrusted(() => onDecision({ granted, authentication, target, rule, reason }));
+      if (isPromise(result)) Promise.resolve(result).catch(logFailure);
+    } catch (error) {
+      logFailure(error);
+    }
+  }
+}

@@ -1,0 +1,100 @@
+// Closures made at one place in the source share their optimized code, so once a process has many rules, each
+// step from one closure to the next is a slow call. Here `and`, `or` and `not` become jumps between tests, and
+// one loop runs them. It knows only true and false: at any other value, the closures go on from that point.
+import type { Scope } from '../../support/rule-context.js';
+import { constant, shapeOf } from './evaluator-shape.js';
+import type { Evaluator, Pair } from './evaluator.js';
+import { interned, QuickOperand } from './quick-operand.js';
+
+/** Takes the value of one part of the rule, and gives the whole rule's. */
+type Finish = (value: unknown, scope: Scope) => unknown;
+
+const END = 0;
+const AUTHORITY = 1;
+const OPERAND = 2;
+const EQUAL = 3;
+const UNEQUAL = 4;
+
+const NO_OPERAND = new QuickOperand(constant(undefined));
+const asItIs: Finish = (value) => value;
+
+/** A test, or an end. Both have one layout, so that the loop need not tell layouts apart. */
+export class Link {
+  kind = END;
+  /** The rule's value at an end, or the authority to look for. */
+  value: unknown = undefined;
+  left = NO_OPERAND;
+  right = NO_OPERAND;
+  pair: Pair | undefined = undefined;
+  whenTrue: Link = this;
+  whenFalse: Link = this;
+  otherwise = asItIs;
+}
+
+function createLink(parts: Partial<Link>): Link {
+  return Object.assign(new Link(), parts);
+}
+
+function compare(first: unknown, link: Link, scope: Scope): unknown {
+  if (typeof first === 'object') return link.pair?.afterFirst(first, scope);
+  const second = link.right.read(scope);
+  if (typeof first === 'string' && typeof second === 'string')
+    return (first === second) === (link.kind === EQUAL);
+  if (typeof first === 'number' && typeof second === 'number' && !Number.isNaN(first - second)) {
+    return (first === second) === (link.kind === EQUAL);
+  }
+  return link.pair?.afterSecond(second, first);
+}
+
+/** Gives what the evaluator from which the chain was made would give. */
+export function runChain(start: Link, scope: Scope): unknown {
+  let link = start;
+  while (link.kind !== END) {
+    let value: unknown;
+    if (link.kind === AUTHORITY) {
+      value = scope.caller.authorities.has(link.value as string);
+    } else {
+      value = link.left.read(scope);
+      if (link.kind !== OPERAND) value = compare(value, link, scope);
+    }
+    if (value === true) link = link.whenTrue;
+    else if (value === false) link = link.whenFalse;
+    else return link.otherwise(value, scope);
+  }
+  return link.value;
+}
+
+function linkTo(evaluator: Evaluator, whenTrue: Link, whenFalse: Link, otherwise: Finish): Link {
+  const shape = shapeOf(evaluator);
+  const exits = { whenTrue, whenFalse, otherwise };
+  switch (shape?.kind) {
+    case 'not':
+      return linkTo(shape.operand, whenFalse, whenTrue, (value, scope) =>
+        otherwise(shape.negate(value), scope),
+      );
+    case 'junction': {
+      const { operands, settling, results, goOn } = shape;
+      const [settled, exhausted] = settling ? [whenTrue, whenFalse] : [whenFalse, whenTrue];
+      return operands.reduceRight((next, operand, position) => {
+        const finish: Finish = (value, scope) => otherwise(goOn(value, position, scope), scope);
+        // Only a rule's outermost `and` has results of its own, which name the condition that failed.
+        const exit = results[position] === settling ? settled : createLink({ value: results[position] });
+        return settling ? linkTo(operand, exit, next, finish) : linkTo(operand, next, exit, finish);
+      }, exhausted);
+    }
+    case 'authority':
+      return createLink({ ...exits, kind: AUTHORITY, value: interned(shape.name) });
+    case 'equality': {
+      const { pair, wantsEqual } = shape;
+      const [left, right] = [new QuickOperand(pair.left), new QuickOperand(pair.right)];
+      return createLink({ ...exits, kind: wantsEqual ? EQUAL : UNEQUAL, left, right, pair });
+    }
+    default:
+      return createLink({ ...exits, kind: OPERAND, left: new QuickOperand(evaluator) });
+  }
+}
+
+/** For a whole rule, which stands in no selection. */
+export function chainOf(evaluator: Evaluator): Link {
+  return linkTo(evaluator, createLink({ value: true }), createLink({ value: false }), asItIs);
+}

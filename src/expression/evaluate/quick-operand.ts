@@ -1,0 +1,60 @@
+import type { Scope } from '../../support/rule-context.js';
+import { shapeOf } from './evaluator-shape.js';
+import type { Evaluator } from './evaluator.js';
+
+type Members = Readonly<Record<string, unknown>>;
+
+// Where an operand comes from, unless it is an argument's position. Numbers compare faster than names.
+const PRINCIPAL = -1;
+const FILTER_OBJECT = -2;
+const CONSTANT = -3;
+const EVALUATOR = -4;
+
+/** The same text as V8 keeps it for property names, which it compares by address. */
+export function interned(name: string): string {
+  return Object.keys({ [name]: true })[0] ?? name;
+}
+
+/** A value in a test. It reads a constant, or a property of a root object, without calling the evaluator. */
+export class QuickOperand {
+  private readonly source: number = EVALUATOR;
+  private readonly name: string = '';
+  private readonly constant: unknown = undefined;
+  private readonly finish: ((object: unknown, stored: unknown) => unknown) | undefined = undefined;
+
+  constructor(private readonly evaluate: Evaluator) {
+    const shape = shapeOf(evaluate);
+    if (shape?.kind === 'constant') {
+      this.source = CONSTANT;
+      this.constant = shape.value;
+    } else if (shape?.kind === 'property') {
+      const receiver = shapeOf(shape.receiver);
+      if (receiver?.kind === 'argument') this.source = receiver.position;
+      if (receiver?.kind === 'principal') this.source = PRINCIPAL;
+      if (receiver?.kind === 'filterObject') this.source = FILTER_OBJECT;
+      this.name = interned(shape.name);
+      this.finish = shape.finish;
+    }
+  }
+
+  read(scope: Scope): unknown {
+    const { source, name } = this;
+    if (source <= CONSTANT) return source === CONSTANT ? this.constant : this.evaluate(scope);
+    let object: Members | null | undefined;
+    let stored: unknown;
+    // V8 remembers layouts for each place in the source. An application's principals have one or two, and its
+    // other objects hundreds, so the same read is written twice.
+    if (source === PRINCIPAL) {
+      object = scope.caller.authentication?.principal;
+      if (typeof object !== 'object' || typeof object.then === 'function') return this.evaluate(scope);
+      stored = name === 'id' ? object.id : object[name];
+    } else {
+      object = (source === FILTER_OBJECT ? scope.filterObject : scope.args[source]) as Members | null;
+      if (typeof object !== 'object' || object === null || typeof object.then === 'function')
+        return this.evaluate(scope);
+      stored = object[name];
+    }
+    const isPlain = typeof stored === 'number' || typeof stored === 'string' || typeof stored === 'boolean';
+    return isPlain ? stored : this.finish?.(object, stored);
+  }
+}

@@ -1,0 +1,34 @@
+// Middleware would run too early: other middleware after it can lose the context, or carry on in that of
+// another request. So the store is opened around the route itself.
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { GuardService } from '../guard.service.js';
+
+type RouteHandler = (...incoming: unknown[]) => unknown;
+
+interface FastifyHooks {
+  addHook(name: 'preHandler', hook: (request: unknown, reply: unknown, done: () => void) => void): unknown;
+}
+
+const ROUTE_METHODS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options', 'search', 'all'];
+
+/** To be called before Nest registers the routes. */
+export function openHttpRoutes(adapter: AbstractHttpAdapter, guardService: GuardService): void {
+  if (adapter.getType() === 'fastify') {
+    adapter
+      .getInstance<FastifyHooks>()
+      .addHook('preHandler', (request, reply, done) => guardService.open('http', [request, reply], done));
+    return;
+  }
+  const routing = adapter as unknown as Record<string, RouteHandler | undefined>;
+  const opened = (handler: unknown): unknown =>
+    typeof handler === 'function'
+      ? (request: unknown, response: unknown, next: unknown) =>
+          guardService.open('http', [request, response], () =>
+            (handler as RouteHandler)(request, response, next),
+          )
+      : handler;
+  for (const name of ROUTE_METHODS) {
+    const register = routing[name]?.bind(adapter);
+    if (register !== undefined) routing[name] = (...args) => register(...args.map(opened));
+  }
+}

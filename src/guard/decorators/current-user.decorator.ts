@@ -1,0 +1,20 @@
+import { createParamDecorator, type PipeTransform, type Type } from '@nestjs/common';
+import { securityStorage } from '../../authentication/context/security-store.js';
+
+type Pipe = PipeTransform | Type<PipeTransform>;
+
+function principalAt(path: unknown): unknown {
+  const principal = securityStorage.getStore()?.caller?.authentication?.principal;
+  if (typeof path !== 'string' || principal === undefined) return principal;
+  if (path in principal) return principal[path];
+  return path
+    .split('.')
+    .reduce<unknown>((value, step) => (value as Record<string, unknown> | undefined)?.[step], principal);
+}
+
+const decorator = createParamDecorator(principalAt);
+
+/** The caller's principal, or a dotted path into it. `undefined` for an anonymous caller. */
+export function CurrentUser(path?: string, ...pipes: Pipe[]): ParameterDecorator {
+  return decorator(path, ...pipes);
+}

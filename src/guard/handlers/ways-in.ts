@@ -1,0 +1,70 @@
+// Nest takes some resolvers for ordinary fields although no other resolver need stand above them: those of a root
+// type with a name of its own, and of a federation entity with no reference resolver. Only the schema shows which.
+import type { ModulesContainer } from '@nestjs/core';
+import { methodOf } from '../../method-security/reflection/class-members.js';
+import { resolverTypeOf } from '../../method-security/reflection/nest-metadata.js';
+import { instanceOf, membersOf } from '../application-classes.js';
+import type { Handler } from './handler.js';
+import { propertyOf } from '../transports/transport.js';
+
+export interface SchemaType {
+  readonly name: string;
+}
+
+/** The part of graphql-js's schema that is read here. */
+export interface Schema {
+  getType(name: unknown): SchemaType | undefined;
+  getPossibleTypes(type: SchemaType): readonly SchemaType[];
+  getQueryType(): unknown;
+  getMutationType(): unknown;
+  getSubscriptionType(): unknown;
+}
+
+export function isRootType(schema: Schema, type: SchemaType): boolean {
+  return [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()].includes(type);
+}
+
+/** `_entities` gives the fields of such a type whatever parent the client has written. */
+export function lacksReferenceResolver(schema: Schema, type: SchemaType): boolean {
+  const entities = schema.getType('_Entity');
+  return (
+    entities !== undefined &&
+    schema.getPossibleTypes(entities).includes(type) &&
+    propertyOf(type, 'extensions', 'apollo', 'subgraph', 'resolveReference') === undefined
+  );
+}
+
+/** An object type itself, or the implementations of an interface. */
+export function objectTypesOf(schema: Schema, name: unknown): readonly SchemaType[] {
+  const type = schema.getType(name);
+  if (type === undefined) return [];
+  return 'isTypeOf' in type ? [type] : schema.getPossibleTypes(type);
+}
+
+/** The host is found by its name, since @nestjs/graphql is optional. It has no schema before `app.init()`. */
+function schemasOf(modules: ModulesContainer): Schema[] {
+  return [...membersOf(modules)].flatMap(({ node }) => {
+    try {
+      const host = node.name === 'GraphQLSchemaHost' ? instanceOf(node) : undefined;
+      return (host as { schema?: Schema } | undefined)?.schema ?? [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** Gives a function that marks a field resolver which the application's schemas show to be a way in. */
+export function markingWaysIn(modules: ModulesContainer): (handler: Handler) => Handler {
+  const schemas = schemasOf(modules);
+  return (handler) => {
+    if (handler.method !== 'FIELD') return handler;
+    const { prototype, key } = handler;
+    const name = resolverTypeOf(prototype, methodOf(prototype, key) as object);
+    const isWayIn = schemas.some((schema) =>
+      objectTypesOf(schema, name).some(
+        (type) => isRootType(schema, type) || lacksReferenceResolver(schema, type),
+      ),
+    );
+    return isWayIn ? { ...handler, isWayIn } : handler;
+  };
+}

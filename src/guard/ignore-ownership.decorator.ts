@@ -1,6 +1,0 @@
-import { markerDecorator, type SecurityDecorator } from '../method-security/rule-decorator.js';
-
-/** This handler or class needs no ownership check. A caller is still needed, and its own rules still hold. */
-export function IgnoreOwnership(reason?: string): SecurityDecorator {
-  return markerDecorator({ kind: 'IgnoreOwnership', reason });
-}

@@ -1,0 +1,139 @@
+import { type Access, accessWithin, securityStorage } from '../../authentication/context/security-store.js';
+import { andThen, isPromise, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Method } from '../reflection/declarations.js';
+import { judgeResult } from '../results/judge-result.js';
+import {
+  type Call,
+  createPrecheck,
+  type Precheck,
+  type MethodPlan,
+  type Refusal,
+} from '../steps/method-plan.js';
+import { asDeferred, asFailure, asResult } from '../results/result-shapes.js';
+import { refuse, runBefore } from '../steps/run-steps.js';
+
+export interface Wrapping {
+  readonly inner: Method;
+  /** What stands between this wrapper and another of ours for the same method, if there is one. */
+  readonly between: 'decorator' | 'override' | undefined;
+}
+
+function takePrecheck(plan: MethodPlan, access: Access): Precheck | undefined {
+  const precheck = access.precheck as Precheck | undefined;
+  if (precheck === undefined || precheck.used) return undefined;
+  if (precheck.key !== plan.key || precheck.prototype !== plan.prototype) return undefined;
+  precheck.used = true;
+  return precheck;
+}
+
+function isApproved({ args, precheck }: Call): boolean {
+  const approved = precheck?.approvedArgs;
+  return approved?.length === args.length && approved.every((value, index) => value === args[index]);
+}
+
+/** True when the result is one of these values, or an envelope around one. */
+function carries(result: unknown, values: readonly unknown[]): boolean {
+  const isEnvelope = typeof result === 'object' && result !== null && !Array.isArray(result);
+  const parts: unknown[] = isEnvelope ? Object.values(result) : [];
+  // Any row may hold a null or a number, so only an object is recognized beside other properties.
+  const isEvidence = (value: unknown): boolean => parts.length === 1 || Object(value) === value;
+  return values.some((value) => value === result || (isEvidence(value) && parts.includes(value)));
+}
+
+function judgeAndTell(plan: MethodPlan, call: Call, result: unknown): unknown {
+  const outcome = judgeResult(plan, call, result);
+  const judged = call.precheck?.judged;
+  if (judged === undefined) return outcome;
+  return andThen(outcome, (value) => {
+    judged.push(value);
+    return value;
+  });
+}
+
+/** Tells the wrapper further in what has been checked. */
+function callThroughLayer(
+  plan: MethodPlan,
+  { inner, between }: Wrapping,
+  call: Call,
+  precheck: Precheck,
+): unknown {
+  const { appSecurity, caller, system } = call.access;
+  // An override may change an argument in place before it calls `super`, so its arguments are judged again.
+  const next = {
+    ...precheck,
+    approvedArgs: between === 'decorator' ? [...call.args] : undefined,
+    judged: [],
+    used: false,
+  };
+  const access = accessWithin(call.access, appSecurity, caller, system);
+  access.precheck = next;
+  const result = securityStorage.run(access, () => inner.apply(call.instance, call.args));
+  if (plan.after.length === 0 || system) return result;
+  if (between === 'override') return judgeResult(plan, call, result);
+  // The decorator may answer with something else than the inner wrapper has just judged, as caches do.
+  if (!isPromise(result)) return carries(result, next.judged) ? result : judgeResult(plan, call, result);
+  return result.then((value) =>
+    carries(value, next.judged) ? value : judgeResult(plan, call, Promise.resolve(value)),
+  );
+}
+
+function proceed(plan: MethodPlan, wrapping: Wrapping, call: Call, refusal: Refusal | undefined): unknown {
+  if (refusal !== undefined) {
+    try {
+      return asResult(plan, refuse(plan, call, refusal));
+    } catch (error) {
+      return asFailure(plan, error);
+    }
+  }
+  if (wrapping.between !== undefined && call.precheck !== undefined) {
+    return callThroughLayer(plan, wrapping, call, call.precheck);
+  }
+  const result = wrapping.inner.apply(call.instance, call.args);
+  return plan.after.length === 0 || call.access.system ? result : judgeAndTell(plan, call, result);
+}
+
+function proceedWhenReady(
+  plan: MethodPlan,
+  wrapping: Wrapping,
+  call: Call,
+  outcome: MaybePromise<Refusal | undefined>,
+): unknown {
+  if (!isPromise(outcome)) return proceed(plan, wrapping, call, outcome);
+  return asDeferred(plan, call.access, outcome, (refusal) => proceed(plan, wrapping, call, refusal));
+}
+
+function enforceSteps(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown {
+  const steps = call.access.system ? plan.before.filter((step) => step.fillsArguments) : plan.before;
+  let outcome: MaybePromise<Refusal | undefined>;
+  try {
+    outcome = isApproved(call) ? undefined : runBefore(steps, call);
+  } catch (error) {
+    return asFailure(plan, error);
+  }
+  return proceedWhenReady(plan, wrapping, call, outcome);
+}
+
+/** One secured call: the rules before, the method, the rules after. */
+export function enforce(
+  plan: MethodPlan,
+  wrapping: Wrapping,
+  access: Access,
+  instance: unknown,
+  args: unknown[],
+): unknown {
+  const precheck = takePrecheck(plan, access) ?? (wrapping.between && createPrecheck(plan));
+  if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
+  const { onlyStep } = plan;
+  if (onlyStep === undefined || precheck !== undefined || access.system) {
+    return enforceSteps(plan, wrapping, { access, instance, args, precheck });
+  }
+  // The usual call of a service, which needs none of the bookkeeping.
+  let outcome: MaybePromise<Refusal | undefined>;
+  try {
+    outcome = onlyStep.check(access, instance, args);
+  } catch (error) {
+    return asFailure(plan, error);
+  }
+  if (outcome === undefined) return wrapping.inner.apply(instance, args);
+  return proceedWhenReady(plan, wrapping, { access, instance, args, precheck }, outcome);
+}

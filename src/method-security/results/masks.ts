@@ -1,0 +1,54 @@
+import { createHash } from 'node:crypto';
+import { processWide } from '../../support/process-wide.js';
+import type { MemberKey } from '../reflection/declarations.js';
+
+const MOST_TEXTS_PER_PROPERTY = 1000;
+
+const maskedCopies = processWide('masked-copies', () => new WeakMap<object, Map<MemberKey, unknown>>());
+
+/** The properties of a copy that still hold the mask they were given. */
+export function maskedKeysOf(copy: object): MemberKey[] {
+  const masks = maskedCopies.get(copy);
+  if (masks === undefined) return [];
+  return [...masks].filter(([key, mask]) => Object.is(Reflect.get(copy, key), mask)).map(([key]) => key);
+}
+
+const MASK_CHARACTERS = /[*•●█]/;
+
+/**
+ * Starred text is no row's real value. Other text, such as a first name in place of a full one, may well be
+ * another row's, so it counts as a mask only in place of the value that it hid.
+ */
+function markOf(mask: string, hidden: unknown): string {
+  return MASK_CHARACTERS.test(mask)
+    ? mask
+    : createHash('sha256')
+        .update(`${mask}\0${String(hidden)}`)
+        .digest('base64');
+}
+
+/** Remembers the masks that one application has handed out, so that none is ever stored. */
+export class Masks {
+  private readonly marks = new WeakMap<object, Map<MemberKey, Set<string>>>();
+
+  record(copy: object, original: object, key: MemberKey, mask: unknown): void {
+    maskedCopies.set(copy, (maskedCopies.get(copy) ?? new Map<MemberKey, unknown>()).set(key, mask));
+    const prototype = Reflect.getPrototypeOf(original);
+    // Null, zero and empty text are ordinary values too, so only the copy itself can tell that they mask.
+    if (typeof mask !== 'string' || mask === '' || prototype === null) return;
+    const byKey = this.marks.get(prototype) ?? new Map<MemberKey, Set<string>>();
+    const marks = byKey.get(key) ?? new Set<string>();
+    this.marks.set(prototype, byKey.set(key, marks.add(markOf(mask, Reflect.get(original, key)))));
+    if (marks.size > MOST_TEXTS_PER_PROPERTY) marks.delete(marks.values().next().value as string);
+  }
+
+  /** A property in which `values` would replace what is stored with a mask that was recently handed out. */
+  copiedMaskIn(prototype: object, values: object, stored: object = {}): MemberKey | undefined {
+    for (const [key, marks] of this.marks.get(prototype) ?? []) {
+      const [value, before] = [values, stored].map((holder): unknown => Reflect.get(holder, key));
+      const isChange = typeof value === 'string' && value !== before && !maskedKeysOf(values).includes(key);
+      if (isChange && marks.has(markOf(value, before))) return key;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,28 @@
+import type { Problems } from '../../support/config-error.js';
+import { chainOf, classOf, memberName } from '../reflection/class-members.js';
+import {
+  type Declaration,
+  declaredOnClass,
+  declaredOnMember,
+  describeDeclaration,
+} from '../reflection/declarations.js';
+import type { MethodPlace } from '../steps/method-plan.js';
+
+/** Each finds the decorators that answer one question, of which a method or a class can have only one answer. */
+const QUESTIONS: readonly ((declaration: Declaration) => boolean)[] = [
+  ({ kind }) => kind === 'Scoped' || kind === 'RunAsSystem',
+  (it) => it.kind === 'AuthenticateWith' || (it.kind === 'Public' && it.ignoresCredentials),
+];
+
+export function checkContradictions({ holder, key }: MethodPlace, problems: Problems): void {
+  const check = (where: string, declarations: readonly Declaration[]): void => {
+    for (const answers of QUESTIONS) {
+      const [first, second] = new Set(declarations.filter(answers).map(describeDeclaration));
+      if (second !== undefined) problems.add(where, `It has both ${first} and ${second}.\nKeep one.`);
+    }
+  };
+  for (const link of chainOf(holder)) {
+    check(classOf(link).name, declaredOnClass(link));
+    check(memberName(link, key), declaredOnMember(link, key));
+  }
+}

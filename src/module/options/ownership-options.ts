@@ -1,0 +1,60 @@
+import type { Type } from '@nestjs/common';
+import type { AuthenticationOptions } from '../../authentication/options/authentication-options.js';
+import type { DecisionListener } from '../../authentication/context/app-security.js';
+import type { ExpressionOptions } from '../../expression/environment.js';
+import type { UnannotatedMode } from '../../guard/handlers/handler-status.js';
+import type { RuleFunction } from '../../method-security/decorators/rules.decorator.js';
+import type { ScopeMode } from '../../scope/data-source-scope.js';
+import type { Authentication } from '../../support/caller.js';
+
+/** Answers `hasPermission` in rules. Only `true` grants, and it is never asked about an anonymous caller. */
+export interface PermissionEvaluator {
+  hasPermission(
+    authentication: Authentication,
+    target: unknown,
+    permission: unknown,
+  ): boolean | PromiseLike<boolean>;
+  hasPermissionById?(
+    authentication: Authentication,
+    id: unknown,
+    type: string,
+    permission: unknown,
+  ): boolean | PromiseLike<boolean>;
+}
+
+/** One rule for every method of a controller or provider that `match` accepts. */
+export interface Pointcut {
+  match(type: Type<unknown>, methodName: string): boolean;
+  readonly preAuthorize: string | RuleFunction;
+}
+
+export interface OwnershipOptions extends AuthenticationOptions {
+  /** Such as `['ADMIN > MANAGER > USER']`, or one string of lines. */
+  readonly roleHierarchy?: string | readonly string[];
+  /** Roles for which `isOwner()` is true. The rest of a rule and the tenant boundary still apply. */
+  readonly bypassRoles?: readonly (string | number)[];
+  /** Roles that the tenant boundary lets through. */
+  readonly crossTenantRoles?: readonly (string | number)[];
+  /** What becomes of a handler with no rule and no opt-out. Default `'warn'`. */
+  readonly unannotated?: UnannotatedMode;
+  /** What becomes of TypeORM calls outside `@Scoped()` and `ScopedRepository`. Default `'declared'`. */
+  readonly scope?: ScopeMode;
+  /** Globs for declared paths that need no caller: `*` is one segment, `**` any number. */
+  readonly publicPaths?: readonly string[];
+  /** Answers someone else's row with the same 404 as no row. */
+  readonly hideExistence?: boolean;
+  /** With `false`, the application places `OwnershipGuard` itself. */
+  readonly globalGuard?: boolean;
+  /** A provider class behind `hasPermission`. Default: the entity policies. */
+  readonly permissionEvaluator?: Type<PermissionEvaluator>;
+  readonly expressions?: ExpressionOptions;
+  readonly pointcuts?: readonly Pointcut[];
+  /** Called for each grant and denial. Its failure changes nothing. */
+  readonly onDecision?: DecisionListener;
+}
+
+export interface OwnershipOptionsFactory {
+  createOwnershipOptions(): OwnershipOptions | Promise<OwnershipOptions>;
+}
+
+export const OWNERSHIP_OPTIONS = Symbol.for('nestjs-ownership:options');

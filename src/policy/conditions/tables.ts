@@ -1,0 +1,231 @@
+import type { EntityMetadata } from 'typeorm';
+import {
+  type ColumnMetadata,
+  columnTypeOf,
+  isUntyped,
+  type RelationMetadata,
+} from '../schema/column-type.js';
+import {
+  and,
+  type Condition,
+  every,
+  isNull,
+  type Source,
+  type Sql,
+  test,
+  unless,
+  whenPresent,
+} from './condition.js';
+import { dataSourceOf } from '../schema/data-sources.js';
+import { asExactNumber, asText, dialectOf, escapeName, tableName } from '../schema/dialect.js';
+import { exactMatch } from './exact-match.js';
+
+/** A row in a statement. For one column it always gives the same function. */
+export interface Table {
+  (column: ColumnMetadata): Sql;
+  /** Set on the row that is judged, and on the rows that only to-one relations lead to from it. */
+  isRowOrParent?: boolean;
+}
+
+/** Nothing tells the database's type of a `@ViewColumn()`, so it is cast to the type of its property. */
+function withKnownType(column: ColumnMetadata, sql: Sql): Sql {
+  if (!isUntyped(column)) return sql;
+  const { dialect, kind } = columnTypeOf(column);
+  if (kind === 'text') return (writer) => asText(dialect, sql(writer));
+  return kind === 'decimal' ? (writer) => asExactNumber(dialect, sql(writer), 30) : sql;
+}
+
+function tableAt(qualifier: Sql): Table {
+  const columns = new Map<string, Sql>();
+  return (column) => {
+    const { databaseName, entityMetadata } = column;
+    let sql = columns.get(databaseName);
+    if (sql === undefined) {
+      const suffix = `.${escapeName(entityMetadata, databaseName)}`;
+      sql = withKnownType(column, (writer) => qualifier(writer) + suffix);
+      columns.set(databaseName, sql);
+    }
+    return sql;
+  };
+}
+
+/** The row that a condition is about. */
+export function rootTable(): Table {
+  return Object.assign(
+    tableAt((writer) => writer.qualifier),
+    { isRowOrParent: true },
+  );
+}
+
+export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Condition {
+  const sql = table(column);
+  return (
+    values.length > 0 && test((writer) => exactMatch(column, sql(writer), values, writer.parameter), [sql])
+  );
+}
+
+export function isLive(table: Table, { deleteDateColumn }: EntityMetadata): Condition {
+  return deleteDateColumn === undefined || isNull(table(deleteDateColumn));
+}
+
+/** Like `isLive`, but a parent is there for a row that was asked for `withDeleted`. */
+export function isParentThere(table: Table, { deleteDateColumn }: EntityMetadata): Condition {
+  if (deleteDateColumn === undefined) return true;
+  const sql = table(deleteDateColumn);
+  return test((writer) => (writer.withDeleted ? '1 = 1' : `${sql(writer)} IS NULL`));
+}
+
+/** The entities that share this one's table and extend it. */
+export function descendantsOf({ target, childEntityMetadatas }: EntityMetadata): EntityMetadata[] {
+  return childEntityMetadatas.filter(
+    (child) =>
+      typeof target === 'function' &&
+      typeof child.target === 'function' &&
+      child.target.prototype instanceof target,
+  );
+}
+
+/** Whether a row of a single-table hierarchy is one of exactly these entities. */
+export function isOneOf(table: Table, entities: readonly EntityMetadata[]): Condition {
+  const column = entities[0]?.discriminatorColumn;
+  if (column === undefined) return false;
+  // Compared as TypeORM compares it when it picks the class, and so exactly.
+  const values = entities.map(({ discriminatorValue }) =>
+    columnTypeOf(column).kind === 'integer' ? discriminatorValue : String(discriminatorValue),
+  );
+  return holdsOneOf(table, column, values);
+}
+
+/** Tells an entity's rows from its siblings' in a single-table hierarchy. */
+export function isInstance(table: Table, metadata: EntityMetadata): Condition {
+  if (!metadata.discriminatorColumn || metadata.tableType !== 'entity-child') return true;
+  return isOneOf(table, [metadata, ...descendantsOf(metadata)]);
+}
+
+/** One join from a row to another table. */
+interface Hop {
+  readonly metadata: EntityMetadata;
+  readonly table: Sql;
+  readonly pairs: readonly (readonly [near: ColumnMetadata, far: ColumnMetadata])[];
+  readonly checksClass: boolean;
+  /** A foreign key that is set proves a live row with the very same key, so the join may be left out. */
+  readonly canSkip: boolean;
+}
+
+function tableSql(metadata: EntityMetadata): Sql {
+  const name = tableName(metadata);
+  if (dataSourceOf(metadata).options.type !== 'mysql') return () => name;
+  // MariaDB lifted the restriction. The LIMIT keeps MySQL from merging the copy back into the statement.
+  return ({ changedTable }) =>
+    changedTable === metadata.tablePath ? `(SELECT * FROM ${name} LIMIT 18446744073709551615)` : name;
+}
+
+/** An entity's table for a subquery, and its row there. */
+export function sourceFor(metadata: EntityMetadata): { source: Source; table: Table } {
+  const source: Source = { table: tableSql(metadata), tablePath: metadata.tablePath, alias: '' };
+  return { source, table: tableAt(() => source.alias) };
+}
+
+function hasLooseKey(column: ColumnMetadata): boolean {
+  const { looseText } = columnTypeOf(column);
+  return looseText && (dialectOf(column.entityMetadata) !== 'sqlite' || column.collation !== undefined);
+}
+
+const referenced = (column: ColumnMetadata): ColumnMetadata => column.referencedColumn ?? column;
+
+function hopToParent(metadata: EntityMetadata, keys: readonly ColumnMetadata[], isEnforced: boolean): Hop {
+  return {
+    metadata,
+    table: tableSql(metadata),
+    pairs: keys.map((key) => [key, referenced(key)]),
+    checksClass: false,
+    canSkip: isEnforced && !metadata.deleteDateColumn && !keys.map(referenced).some(hasLooseKey),
+  };
+}
+
+function hopToChildren(metadata: EntityMetadata, keys: readonly ColumnMetadata[]): Hop {
+  const pairs = keys.map((key) => [referenced(key), key] as const);
+  return { metadata, table: tableSql(metadata), pairs, checksClass: true, canSkip: false };
+}
+
+function describeHops(relation: RelationMetadata): readonly [Hop, Hop?] {
+  const target = relation.inverseEntityMetadata;
+  const owning = relation.isOwning ? relation : (relation.inverseRelation ?? relation);
+  const isEnforced = owning.createForeignKeyConstraints;
+  if (relation.isWithJoinColumn) return [hopToParent(target, relation.joinColumns, isEnforced)];
+  if (!relation.isManyToMany || !owning.junctionEntityMetadata)
+    return [hopToChildren(target, owning.joinColumns)];
+  const [near, far] = relation.isOwning
+    ? [owning.joinColumns, owning.inverseJoinColumns]
+    : [owning.inverseJoinColumns, owning.joinColumns];
+  return [hopToChildren(owning.junctionEntityMetadata, near), hopToParent(target, far, isEnforced)];
+}
+
+const knownHops = new WeakMap<RelationMetadata, readonly [Hop, Hop?]>();
+
+function hopsOf(relation: RelationMetadata): readonly [Hop, Hop?] {
+  let hops = knownHops.get(relation);
+  if (hops === undefined) knownHops.set(relation, (hops = describeHops(relation)));
+  return hops;
+}
+
+function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isParent = false): Condition {
+  const source: Source = { table: hop.table, tablePath: hop.metadata.tablePath, alias: '' };
+  const joined = tableAt(() => source.alias);
+  let needsJoin = !hop.canSkip;
+  const related: Table = (column) => {
+    const pair = hop.canSkip && hop.pairs.find(([, far]) => far.databaseName === column.databaseName);
+    if (pair) return from(pair[0]);
+    needsJoin = true;
+    return joined(column);
+  };
+  related.isRowOrParent = isParent;
+  const condition = inner(related);
+  if (condition === false) return false;
+  if (!needsJoin)
+    return hop.pairs.reduce<Condition>((rest, [near]) => whenPresent(from(near), rest), condition);
+  const link = every(hop.pairs, ([near, far]) => {
+    const [nearSql, farSql] = [from(near), joined(far)];
+    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`, [nearSql]);
+  });
+  const isOwnClass = !hop.checksClass || isInstance(joined, hop.metadata);
+  const isThere = (isParent ? isParentThere : isLive)(joined, hop.metadata);
+  return { kind: 'exists', source, where: and(link, isThere, isOwnClass, condition) };
+}
+
+/** Holds where the relation leads to a row that is not soft-deleted, and for which `inner` holds. */
+export function follow(
+  relation: RelationMetadata,
+  from: Table,
+  inner: (table: Table) => Condition,
+): Condition {
+  const [first, second] = hopsOf(relation);
+  if (second) return cross(first, from, (junction) => cross(second, junction, inner));
+  return cross(first, from, inner, from.isRowOrParent === true && relation.isWithJoinColumn);
+}
+
+/** Holds where a to-one relation is null, or leads to a soft-deleted row. */
+export function leadsNowhere(relation: RelationMetadata, from: Table): Condition {
+  const [{ canSkip, pairs }] = hopsOf(relation);
+  const [pair] = pairs;
+  return canSkip && pair && pairs.length === 1
+    ? isNull(from(pair[0]))
+    : unless(follow(relation, from, () => true));
+}
+
+/** Holds where a to-one relation is null, but not where it leads to a row that is soft-deleted or gone. */
+export function isUnset(relation: RelationMetadata, from: Table): Condition {
+  const [hop] = hopsOf(relation);
+  if (relation.isWithJoinColumn) return every(hop.pairs, ([near]) => isNull(from(near)));
+  const { source, table } = sourceFor(hop.metadata);
+  const link = every(hop.pairs, ([near, far]) => {
+    const [nearSql, farSql] = [from(near), table(far)];
+    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`);
+  });
+  return unless({ kind: 'exists', source, where: link });
+}
+
+/** Whether a relation's join columns tell all that a join for the related row's key would. */
+export function isKeyTrusted(relation: RelationMetadata): boolean {
+  return hopsOf(relation)[0].canSkip;
+}

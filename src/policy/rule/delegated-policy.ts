@@ -1,0 +1,122 @@
+import { type Condition, and, some } from '../conditions/condition.js';
+import type { HierarchyPolicy } from '../entity/hierarchy-policy.js';
+import { recursiveCondition } from '../conditions/recursive-condition.js';
+import type { Binding } from './rule-binding.js';
+import type { Delegation } from './delegation.js';
+import type { RowRule } from './row-rule.js';
+import { isInstance, type Table } from '../conditions/tables.js';
+
+/** A recursive query that is being built. */
+export interface Recursion {
+  readonly head: DelegatedPolicy;
+  /** Stands for the head's answer on a row. */
+  readonly recur: (table: Table) => Condition;
+}
+
+const known = new WeakMap<HierarchyPolicy, Map<string, DelegatedPolicy>>();
+
+/** One action of one entity, as other rules delegate to it. Delegations link these into a graph. */
+export class DelegatedPolicy {
+  private reached: ReadonlySet<DelegatedPolicy> | undefined;
+  private breaksCycles: boolean | undefined;
+
+  static of({ target, action }: Pick<Delegation, 'target' | 'action'>): DelegatedPolicy {
+    const byAction = known.get(target) ?? new Map<string, DelegatedPolicy>();
+    const policy = byAction.get(action) ?? new DelegatedPolicy(target, action);
+    known.set(target, byAction.set(action, policy));
+    return policy;
+  }
+
+  private constructor(
+    readonly hierarchy: HierarchyPolicy,
+    readonly action: string,
+  ) {}
+
+  /** This one, and all that it delegates to, directly or not. */
+  get withReached(): DelegatedPolicy[] {
+    return [...new Set([this, ...this.reach()])];
+  }
+
+  get leadsToRecursion(): boolean {
+    return this.withReached.some((policy) => policy.reach().has(policy));
+  }
+
+  /** Why SQL cannot express this policy itself, if it cannot. It says nothing of those that it delegates to. */
+  get ownProblem(): string | undefined {
+    const name = `the ${this.action} rule of ${this.hierarchy.metadata.name}`;
+    const problem = this.rules.map((rule) => rule.ownSqlProblem).find((it) => it !== undefined);
+    if (problem !== undefined) return `in ${name}, ${problem}`;
+    if (!this.reach().has(this)) return undefined;
+    const isRecursive = (call: Delegation): boolean => this.sharesCycleWith(DelegatedPolicy.of(call));
+    const needsSeveral = this.hierarchy.branches.some(
+      ({ policy }) =>
+        policy.rulesFor(this.action).reduce((sum, rule) => sum + rule.callsNeeded(isRecursive), 0) > 1,
+    );
+    if (needsSeveral) return `${name} recurses on both sides of an 'and', and SQL follows one way at a time.`;
+    if (this.cycle.some((policy) => policy.isHead)) return undefined;
+    return `${name} and those that it delegates to recurse in several circles. SQL needs one rule that all of them pass through.`;
+  }
+
+  /** Holds where the whole policy, with its tenant, grants the action on this row. */
+  conditionAt(table: Table, binding: Binding): Condition {
+    const { recursion } = binding;
+    if (recursion?.head === this) return recursion.recur(table);
+    if (!this.isHead || recursion?.head.sharesCycleWith(this))
+      return this.spelledOut(table, binding, recursion);
+    // A soft-deleted row counts for a row that was asked for `withDeleted` only as its parent.
+    const climbsParents =
+      table.isRowOrParent === true &&
+      this.cycle
+        .flatMap(({ calls }) => calls)
+        .filter((call) => this.sharesCycleWith(DelegatedPolicy.of(call)))
+        .every(({ relations }) => relations.every(({ isWithJoinColumn }) => isWithJoinColumn));
+    return recursiveCondition(this.hierarchy.metadata, table, climbsParents, (row, recur) =>
+      this.spelledOut(row, binding, { head: this, recur }),
+    );
+  }
+
+  private spelledOut(table: Table, binding: Binding, recursion: Recursion | undefined): Condition {
+    const { hierarchy, action } = this;
+    const granted = some(hierarchy.branches, (branch) =>
+      and(hierarchy.coversAt(branch, table), branch.policy.conditionAt(action, table, binding, recursion)),
+    );
+    return and(isInstance(table, hierarchy.metadata), granted);
+  }
+
+  private get rules(): RowRule[] {
+    return this.hierarchy.branches.flatMap(({ policy }) => policy.rulesFor(this.action));
+  }
+
+  get calls(): Delegation[] {
+    return this.rules.flatMap(({ delegations }) => [...delegations.values()]);
+  }
+
+  /** The policies that this one reaches, and that reach it. */
+  private get cycle(): DelegatedPolicy[] {
+    return [...this.reach()].filter((policy) => policy.reach().has(this));
+  }
+
+  private sharesCycleWith(other: DelegatedPolicy): boolean {
+    return this.reach().has(other) && other.reach().has(this);
+  }
+
+  /** Every circle among these policies passes through this one, so one recursive query over its table serves all. */
+  private get isHead(): boolean {
+    return (this.breaksCycles ??=
+      this.reach().has(this) &&
+      this.hierarchy.metadata.primaryColumns.length > 0 &&
+      this.cycle.every((policy) => policy === this || !policy.reachAvoiding(this).has(policy)));
+  }
+
+  private reach(): ReadonlySet<DelegatedPolicy> {
+    return (this.reached ??= this.reachAvoiding(undefined));
+  }
+
+  private reachAvoiding(avoided: DelegatedPolicy | undefined): Set<DelegatedPolicy> {
+    const next = ({ calls }: DelegatedPolicy): DelegatedPolicy[] =>
+      calls.map((call) => DelegatedPolicy.of(call)).filter((policy) => policy !== avoided);
+    const found = new Set(next(this));
+    for (const policy of found) for (const further of next(policy)) found.add(further);
+    return found;
+  }
+}

@@ -1,0 +1,145 @@
+import { createHash } from 'node:crypto';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { type Access, asTrusted } from '../../authentication/context/security-store.js';
+import { dialectOf } from '../../policy/schema/dialect.js';
+import type { BoundCondition } from '../../policy/entity/entity-policy.js';
+import { configError } from '../../support/config-error.js';
+import { andThen, isPromise, type MaybePromise } from '../../support/maybe-promise.js';
+import type { DataSourceScope } from '../data-source-scope.js';
+import { withPlaceholders } from '../typeorm/internals.js';
+import { expressionValue } from './expression-values.js';
+import { lockingSubqueries } from './locks.js';
+import { filledPlaceholder, type Placeholder, PLACEHOLDERS, readPlaceholder } from './placeholders.js';
+import { unscopable } from './sql-text.js';
+
+export function sqlProblemMessage(action: string, problem: string): string {
+  return (
+    `a scoped query needs the ${action} rule in SQL, but ${problem}\n` +
+    'Rewrite the rule, or use @VerifyOwnership outside the scope, which can judge it in memory.'
+  );
+}
+
+/** The rules of one call, with its caller filled in. It turns drafts into SQL. */
+export class Binding {
+  readonly parameters: ObjectLiteral = {};
+  private readonly conditions = new Map<EntityMetadata, Map<string, MaybePromise<BoundCondition>>>();
+  private readonly values = new Map<string, MaybePromise<unknown>>();
+  private readonly written = new Map<string, string>();
+  private parameterCount = 0;
+
+  constructor(
+    private readonly scope: DataSourceScope,
+    private readonly where: string,
+    /** Throws where the call has no caller to be scoped to. */
+    readonly access: () => Access,
+  ) {}
+
+  condition(metadata: EntityMetadata, action: string): MaybePromise<BoundCondition> {
+    let byAction = this.conditions.get(metadata);
+    if (byAction === undefined) this.conditions.set(metadata, (byAction = new Map<string, never>()));
+    return once(byAction, action, () => {
+      const access = this.access();
+      const policy = this.scope.policyOf(metadata) ?? this.scope.policies.require(metadata);
+      const problem = access.system ? undefined : policy.sqlProblem(action);
+      if (problem !== undefined) throw configError(metadata.name, sqlProblemMessage(action, problem));
+      return asTrusted(() => policy.bind(action, access));
+    });
+  }
+
+  /** Waits for the providers that the draft's rules call, so that `resolve` can do without. */
+  prepare(draft: string): MaybePromise<unknown> {
+    let ready: MaybePromise<unknown> = undefined;
+    for (const [, body = ''] of draft.matchAll(PLACEHOLDERS))
+      if (!this.written.has(body)) ready = andThen(ready, () => this.answer(readPlaceholder(body)));
+    return ready;
+  }
+
+  resolve(draft: string): string {
+    return draft.replace(PLACEHOLDERS, (_, body: string) => {
+      let sql = this.written.get(body);
+      if (sql === undefined)
+        this.written.set(body, (sql = this.write(body, () => `scope__${this.parameterCount++}`)));
+      return sql;
+    });
+  }
+
+  /** For pasting into another query. Its parameters are named after their placeholder, so clones agree on them. */
+  asText(draft: string): string {
+    return draft.replace(PLACEHOLDERS, (_, body: string) => {
+      const prefix = `scope_${createHash('sha256').update(body).digest('hex').slice(0, 12)}_`;
+      let count = 0;
+      const sql = this.write(body, () => `${prefix}${count++}`);
+      return filledPlaceholder(body, sql);
+    });
+  }
+
+  /** The statement as the driver wants it. */
+  statement(draft: string, parameters: ObjectLiteral): MaybePromise<[string, unknown[]]> {
+    return andThen(this.prepare(draft), () =>
+      withPlaceholders(
+        this.scope.dataSource,
+        this.resolve(draft),
+        Object.assign(parameters, this.parameters),
+      ),
+    );
+  }
+
+  private write(body: string, nextName: () => string): string {
+    const placeholder = readPlaceholder(body);
+    const answer = this.answer(placeholder);
+    if (isPromise(answer)) {
+      throw unscopable(
+        'a rule is asynchronous, so its SQL cannot be had without running it. For a subquery, use subQuery(), ' +
+          'whereExists() or addCommonTableExpression() on a scoped builder.',
+      );
+    }
+    const parameter = (value: unknown): string => {
+      const name = nextName();
+      this.parameters[name] = value;
+      return `:${name}`;
+    };
+    if (placeholder.kind === 'value') return [answer].flat().map(parameter).join(', ') || 'NULL';
+    const { qualifier, withDeleted, isChange, table, lock = 'none' } = placeholder;
+    // Only the judge of writes says how to lock, and it asks about the rows that a write touches.
+    const isForFewRows = placeholder.lock !== undefined;
+    const changedTable = isChange ? table : undefined;
+    const sql = (answer as BoundCondition).toSql({
+      qualifier,
+      parameter,
+      withDeleted,
+      changedTable,
+      isForFewRows,
+    });
+    return lockingSubqueries(sql, dialectOf(this.entityOf(placeholder)), lock);
+  }
+
+  private answer(placeholder: Placeholder): MaybePromise<unknown> {
+    if (placeholder.kind === 'rule') return this.condition(this.entityOf(placeholder), placeholder.action);
+    const { expression } = placeholder;
+    return once(this.values, expression, () =>
+      expressionValue(expression, this.scope.policies.settings, this.access(), this.where),
+    );
+  }
+
+  private entityOf({ entity, table }: Placeholder & { kind: 'rule' }): EntityMetadata {
+    const metadata = this.scope.dataSource.entityMetadatas[entity];
+    if (metadata?.tablePath !== table) throw unscopable('it holds a subquery of another data source.');
+    return metadata;
+  }
+}
+
+function once<T>(
+  answers: Map<string, MaybePromise<T>>,
+  key: string,
+  compute: () => MaybePromise<T>,
+): MaybePromise<T> {
+  if (answers.has(key)) return answers.get(key) as MaybePromise<T>;
+  let answer = compute();
+  if (isPromise(answer)) {
+    answer = Promise.resolve(answer).then((value) => (answers.set(key, value), value));
+    // Whoever needs the answer hears the failure; a caller that could not wait has already thrown.
+    answer.catch(() => {});
+  }
+  answers.set(key, answer);
+  return answer;
+}

@@ -1,0 +1,64 @@
+import type { EntityMetadata } from 'typeorm';
+import { dataSourceOf } from '../../policy/schema/data-sources.js';
+import type { ExtraRule } from '../../policy/declaration/declaration.js';
+import type { Lock } from './locks.js';
+
+// A builder's SQL is first written as a draft, with a placeholder wherever something depends on the caller. A placeholder is
+// not valid SQL, so a draft that reaches a database by another way fails.
+
+export type Action = 'read' | 'create' | 'update' | 'delete' | 'transfer' | ExtraRule;
+
+/** How a rule is written into a statement. */
+export interface RuleUse {
+  /** The escaped alias or table name that the row's columns are prefixed with. */
+  readonly qualifier: string;
+  /** For the rows that the rule reads. */
+  readonly lock?: Lock;
+  readonly withDeleted?: boolean;
+  /** The statement changes the entity's table. */
+  readonly isChange?: boolean;
+}
+
+export type Placeholder =
+  | (RuleUse & {
+      readonly kind: 'rule';
+      readonly entity: number;
+      readonly table: string;
+      readonly action: string;
+    })
+  | { readonly kind: 'value'; readonly expression: string };
+
+export const PLACEHOLDER_START = '{{scope|';
+export const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
+
+/** Stands in an UPDATE or DELETE for the rows that it may touch, which are known only when it is sent. */
+export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
+
+// Hexadecimal, so that TypeORM finds no property or parameter name in it.
+const write = (placeholder: Placeholder): string =>
+  `${PLACEHOLDER_START}${Buffer.from(JSON.stringify(placeholder)).toString('hex')}}}`;
+
+export function rulePlaceholder(metadata: EntityMetadata, action: string, use: RuleUse): string {
+  const entity = dataSourceOf(metadata).entityMetadatas.indexOf(metadata);
+  return write({ kind: 'rule', entity, table: metadata.tablePath, action, ...use });
+}
+
+export function valuePlaceholder(expression: string): string {
+  return write({ kind: 'value', expression });
+}
+
+export function readPlaceholder(body: string): Placeholder {
+  return JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder;
+}
+
+// SQL that is handed out as text works in a plain builder, so its placeholders are filled in. Comments around each
+// keep the placeholder, so that a scoped builder can take the text back as a draft, with no need for its parameters.
+const FILLED_PLACEHOLDERS = /\/\*scope ([\da-f]+)\*\/[^]*?\/\*end \1\*\//g;
+
+export function filledPlaceholder(body: string, sql: string): string {
+  return `/*scope ${body}*/ ${sql} /*end ${body}*/`;
+}
+
+export function asDraft(sql: string): string {
+  return sql.includes('/*scope ') ? sql.replace(FILLED_PLACEHOLDERS, `${PLACEHOLDER_START}$1}}`) : sql;
+}

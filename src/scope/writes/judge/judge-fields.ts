@@ -1,0 +1,93 @@
+// The judge's part for `fields`. A field's rules are those of the row that has it, as that row was before the call.
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import type { ExtraRule } from '../../../policy/declaration/declaration.js';
+import type { FieldGuard, ReadGuard } from '../../fields/field-guards.js';
+import type { Key } from '../../sql/key-conditions.js';
+import type { RowChange } from '../rows/row-change.js';
+import { isAbsent, isSame, keyIn, type RowValues } from '../rows/row-values.js';
+import { referencedBy } from '../../foreign-keys.js';
+import type { StoredRow } from '../rows/stored-row.js';
+import type { Write } from '../write.js';
+
+function refusal(write: Write, { entity, field }: FieldGuard, kind: 'read' | 'write'): Error {
+  const rule = field[kind] as ExtraRule;
+  return write.denial(
+    entity,
+    rule,
+    `the ${kind} rule of ${entity.name}.${field.path} is not true for the row`,
+  );
+}
+
+function holderAt(write: Write, { entity, via = [] }: FieldGuard, key: Key): StoredRow | undefined {
+  return write.rows.get(entity, referencedBy(via), key);
+}
+
+/** Whether the caller may see a guard's columns on this row. For a list's key, `loadHolders` must have run. */
+export function isShown(write: Write, guard: FieldGuard, row: StoredRow): boolean {
+  const { field, via } = guard;
+  const key = via && keyIn(row.values, via);
+  if (field.read === undefined || key?.some(isAbsent)) return true;
+  return (key ? holderAt(write, guard, key) : row)?.allows(field.read) === true;
+}
+
+/** Throws unless the caller may write the field of this row. A new row is judged last, as stored. */
+export function requireWrite(write: Write, guard: FieldGuard, holder: StoredRow | undefined): void {
+  if (holder?.isNew) write.atEnd.requireOfNew(holder, guard.field.write);
+  else if (!holder?.isLeaving && !holder?.allows(guard.field.write)) throw refusal(write, guard, 'write');
+}
+
+/** For SQL that a write evaluates on its rows, such as a value or an order. */
+export async function requireShown(
+  write: Write,
+  guards: readonly ReadGuard[],
+  rows: readonly StoredRow[],
+): Promise<void> {
+  for (const guard of guards) {
+    await write.related.loadFieldHolders(
+      guard,
+      rows.map(({ values }) => values),
+    );
+    if (!rows.every((row) => isShown(write, guard, row))) throw refusal(write, guard, 'read');
+  }
+}
+
+function isDefault(write: Write, { table }: RowChange, column: ColumnMetadata, values: RowValues): boolean {
+  const value = values.get(column.databaseName);
+  if (value === undefined || isSame(column, value, column.default ?? null)) return true;
+  if (column.isVersion)
+    return String(typeof value === 'function' ? (value as () => string)() : (value as number)) === '1';
+  // The caller's own id or tenant is what the column would have got.
+  return write.related.isCallers({ holds: table.holds.get(column.databaseName), columns: [column] }, [value]);
+}
+
+/** A new row needs a field's `write` to give it anything but its default. */
+export function fieldsGivenTo(write: Write, change: RowChange): ExtraRule[] {
+  const { table, assigned = new Map<string, never>() } = change;
+  return table.fields
+    .filter(
+      ({ via, columns }) => !via && !columns.every((column) => isDefault(write, change, column, assigned)),
+    )
+    .map(({ field }) => field.write);
+}
+
+export function judgeFields(write: Write, change: RowChange): void {
+  const { table, before, stored, after, isSoftDelete } = change;
+  if (before?.isNew) for (const rule of fieldsGivenTo(write, change)) write.atEnd.requireOfNew(before, rule);
+  for (const guard of table.fields) {
+    const { columns, via } = guard;
+    // To send a hidden value back is a guess, and needs the right whether or not it is a good one.
+    const isGuess = stored !== undefined && change.assigns(columns) && !isShown(write, guard, stored);
+    const isChanged = isGuess || (change.changes(columns) && change.assigns(columns));
+    if (via === undefined) {
+      const setsDate = isSoftDelete && columns.some(({ isDeleteDate }) => isDeleteDate);
+      if (stored && (isChanged || setsDate)) requireWrite(write, guard, stored);
+      continue;
+    }
+    if (stored?.table.isLink && stored.isLeaving) continue;
+    if (!isChanged && after && !change.changesDeleteDate) continue;
+    for (const values of [stored?.values, after]) {
+      const key = values && keyIn(values, via);
+      if (key && !key.some(isAbsent)) requireWrite(write, guard, holderAt(write, guard, key));
+    }
+  }
+}

@@ -1,0 +1,151 @@
+// Who may write what. Every write comes here as a set of row changes, whichever method it came through.
+// The table under "Who may write what" in docs/writes.md says the same in words.
+import { isPlainValue } from '../../../policy/schema/id-parser.js';
+import type { Key } from '../../sql/key-conditions.js';
+import type { Action } from '../../sql/placeholders.js';
+import { judgeFields } from './judge-fields.js';
+import type { RowChange } from '../rows/row-change.js';
+import { isAbsent, keyIn, labelOf } from '../rows/row-values.js';
+import { columnsId } from '../../foreign-keys.js';
+import type { Reference, TableRules } from '../rules/write-rules.js';
+import type { Write } from '../write.js';
+
+/** Throws unless every change is permitted. What can be told only from the result is left to the final checks. */
+export async function judge(
+  write: Write,
+  table: TableRules,
+  action: Action,
+  changes: readonly RowChange[],
+): Promise<void> {
+  // A stored row needs its own rule. A link, or a row with no policy, needs `update` on the rows that hold it.
+  for (const { stored } of changes) if (stored) write.require(stored, action);
+  for (const change of changes) judgeColumns(write, change, action);
+
+  await write.related.load(table, changes);
+  const arriving = newKeysIn(table, changes);
+  for (const change of changes) {
+    const { stored, descendants } = change;
+    // To move a row needs `delete` where it was, and `create` where it goes.
+    const moves = change.moves(write.options.transferred);
+    if (stored && (change.changesDeleteDate || moves)) write.require(stored, 'delete');
+    for (const row of descendants) write.require(row, 'update');
+    for (const reference of table.references) {
+      const [from, to] = [change.oldTarget(reference.columns), change.newTarget(reference.columns)];
+      const isNewOwner = reference.columns.some(
+        ({ databaseName }) => databaseName === write.options.transferred,
+      );
+      if (to && !isNewOwner && !arriving(reference, to)) judgeNewTarget(write, table, reference, to);
+      if (from && stored && !stored.isLeaving) judgeLeaving(write, change, reference, from);
+    }
+    judgeFields(write, change);
+    if (stored && change.after && action !== 'delete') write.atEnd.requireAfterUpdate(stored);
+    // To repoint a granting row, or to bring it back, needs what creating it would.
+    if (stored && (change.regrants || moves)) write.atEnd.requireCreate(stored);
+  }
+}
+
+/** Keys, owners and tenants stay as they are, and whatever is judged must be a value and not SQL. */
+function judgeColumns(write: Write, { table, stored, after, changed }: RowChange, action: Action): void {
+  const { metadata, frozen, references } = table;
+  for (const name of changed) {
+    const value = after?.get(name);
+    const isKey =
+      frozen.has(name) || references.some(({ columns }) => columns.some((it) => it.databaseName === name));
+    if (isKey && !isAbsent(value) && !isPlainValue(value))
+      throw write.denial(metadata, action, `${metadata.name}.${name} must be a plain value, to be judged`);
+    if (stored && frozen.has(name) && name !== write.options.transferred)
+      throw write.denial(metadata, action, `${metadata.name}.${name} cannot be set: ${frozen.get(name)}`);
+  }
+}
+
+/** Tells whether a reference is to a row that the same statement inserts, as in a tree. */
+function newKeysIn(
+  table: TableRules,
+  changes: readonly RowChange[],
+): (reference: Reference, key: Key) => boolean {
+  const labels = new Map<Reference, Set<string>>();
+  for (const reference of table.references.filter(
+    ({ target }) => target.tablePath === table.metadata.tablePath,
+  )) {
+    const { targetColumns } = reference;
+    const keys = changes.flatMap(({ before, after }) =>
+      after && !before ? [keyIn(after, targetColumns)] : [],
+    );
+    labels.set(reference, new Set(keys.map((key) => labelOf(targetColumns, key))));
+  }
+  return (reference, key) => labels.get(reference)?.has(labelOf(reference.targetColumns, key)) === true;
+}
+
+/** To point at a row needs `read` on it, or `update` where that changes it. A missing row is refused like a stranger's. */
+function judgeNewTarget(write: Write, table: TableRules, reference: Reference, key: Key): void {
+  const { name, target, needs } = reference;
+  const row = write.related.target(reference, key);
+  if (row?.isNew || write.related.isCallers(reference, key)) return;
+  judgeList(write, table, reference, row?.isGoverned === true);
+  const isThere = row !== undefined && (!row.isDeleted || write.options.withDeleted === true);
+  if (needs && !(isThere && row.allows(needs)))
+    throw write.denial(target, needs, `${name} refers to a ${target.name} that the caller may not ${needs}`);
+}
+
+/** A list that names a tenant never changes. One that names owners does only where some policy can allow it. */
+function judgeList(write: Write, { metadata }: TableRules, reference: Reference, isGoverned: boolean): void {
+  const { name, target, isUnguardedList, listedFor } = reference;
+  if (!isUnguardedList) return;
+  if (listedFor === 'tenant')
+    throw write.denial(target, 'update', `${name} says the tenant, which never changes`);
+  if (!isGoverned)
+    throw write.denial(
+      metadata,
+      'update',
+      `${name} says who owns rows, but ${target.name} has no policy to allow a change`,
+    );
+}
+
+/** A stored row that is deleted, or that stops pointing at `key`. */
+function judgeLeaving(write: Write, change: RowChange, reference: Reference, key: Key): void {
+  const { table, stored, after } = change;
+  const { metadata, policy, isLink } = table;
+  const { related } = write;
+  const left = related.target(reference, key);
+  const refuse = (problem: string): never => {
+    throw write.denial(metadata, 'update', `${metadata.name}.${reference.name} ${problem}`);
+  };
+  if (left && !left.isLeaving && (isLink || !policy)) judgeList(write, table, reference, left.isGoverned);
+  if (!stored || !after) return;
+
+  const next = related.target(reference, keyIn(after, reference.columns));
+  if (reference.toTenant?.some((path) => related.tenantsOf(path, left) !== related.tenantsOf(path, next)))
+    refuse('would move the row out of its tenant');
+  if (isLink && !stored.holdersAllow()) refuse('belongs to a row that the caller may not update');
+  if (policy) {
+    // No policy says who may point at such a row, so the caller must at least not give theirs away.
+    const isUnjudged = reference.leadsToOwner && !reference.needs && change.newTarget(reference.columns);
+    if (isUnjudged) write.atEnd.requireStill(stored, 'update');
+    return;
+  }
+  if (reference.inverse && reference.needs && left && !left.isLeaving && !left.allows('update'))
+    refuse(`belongs to a ${reference.target.name} that the caller may not update`);
+  // Whoever gives a parent a holder gains the rows that point at it, so a policy must have a say on both sides.
+  const passesRightsOn = reference.leadsToOwner === true || (table.isParent && reference.isHolder);
+  const isJudged = stored.isGoverned && (next === undefined || next.isNew || next.isGoverned);
+  if (passesRightsOn && !isJudged) refuse('says who owns rows, but no policy can allow this change');
+}
+
+/** Where a policy looks for the caller among rows that no policy governs, callers may not put themselves. */
+export function judgeCallerPaths(write: Write, change: RowChange, key: Key): void {
+  const { table, stored, after } = change;
+  for (const path of after ? table.callerPaths : []) {
+    if (!change.changes(path.followed) && !change.undeletes && change.before) continue;
+    const list = table.references.find(({ columns }) => columnsId(columns) === columnsId(path.listedBy));
+    if (list) {
+      const listKey = keyIn(after ?? new Map(), list.columns);
+      const lister = write.related.target(list, listKey);
+      if (listKey.some(isAbsent) || lister?.isNew || lister?.isGoverned) continue;
+    } else if (stored ? stored.isGoverned : !path.mayBeAwaited) continue;
+    write.atEnd.requireNotCaller(
+      table,
+      path,
+      path.linkedBy.length > 0 ? keyIn(after ?? new Map(), path.linkedBy) : key,
+    );
+  }
+}

@@ -1,0 +1,109 @@
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { covers } from '../../fields/field-guards.js';
+import type { Key } from '../../sql/key-conditions.js';
+import { isAbsent, isSame, keyIn, type RowValues } from './row-values.js';
+import type { TableRules } from '../rules/write-rules.js';
+import type { StoredRow } from './stored-row.js';
+
+/** What a statement is about to do to one row. Every kind of write comes down to a set of these. */
+export class RowChange {
+  /** The watched columns as they will be. A function stands for SQL, and a new row's default is `undefined`. */
+  readonly after: RowValues | undefined;
+  /** The watched columns that get a new value. */
+  readonly changed: readonly string[];
+  /** The rows below a node that moves in a closure table or a nested set. */
+  descendants: readonly StoredRow[] = [];
+
+  constructor(
+    readonly table: TableRules,
+    /** Absent for an insert. */
+    readonly before: StoredRow | undefined,
+    /** Absent for a delete. */
+    readonly assigned: RowValues | undefined,
+    readonly isSoftDelete = false,
+  ) {
+    this.after = assigned && (before ? new Map([...before.values, ...assigned]) : assigned);
+    // The verdict must not tell whether a guess at a hidden value was right.
+    const isHidden = (column: ColumnMetadata): boolean =>
+      table.fields.some(
+        (guard) =>
+          !guard.via &&
+          guard.field.read &&
+          covers(guard, column) &&
+          before?.allows(guard.field.read) === false,
+      );
+    const isChanged = (column: ColumnMetadata): boolean =>
+      assigned?.has(column.databaseName) === true &&
+      (isHidden(column) ||
+        !isSame(column, assigned.get(column.databaseName), before?.values.get(column.databaseName)));
+    this.changed = table.watched.filter(isChanged).map(({ databaseName }) => databaseName);
+  }
+
+  /** The row, if it was there before the call. */
+  get stored(): StoredRow | undefined {
+    return this.before?.isNew ? undefined : this.before;
+  }
+
+  /** SQL as the delete date may give NULL. */
+  get undeletes(): boolean {
+    const value = this.after?.get(this.table.metadata.deleteDateColumn?.databaseName ?? '');
+    return (
+      this.changesDeleteDate &&
+      this.before?.isDeleted === true &&
+      (isAbsent(value) || typeof value === 'function')
+    );
+  }
+
+  get changesDeleteDate(): boolean {
+    return this.changed.includes(this.table.metadata.deleteDateColumn?.databaseName ?? '');
+  }
+
+  /**
+   * A stored granting row that comes back, or comes to grant something else or to someone else. One that is taken
+   * off every list, or loses whom it grants to, grants nothing new.
+   */
+  get regrants(): boolean {
+    const { stored, after, table } = this;
+    if (!stored || !after || !table.isGranting) return false;
+    return (
+      this.undeletes || this.changed.some((name) => table.repointing.has(name) && !isAbsent(after.get(name)))
+    );
+  }
+
+  /** A stored row changes a reference that its rules delegate through. A transfer of that column has its own rule. */
+  moves(transferred?: string): boolean {
+    const columns = this.table.references.flatMap((it) => (it.isDelegated ? it.columns : []));
+    return this.stored !== undefined && this.changes(columns.filter((it) => it.databaseName !== transferred));
+  }
+
+  changes(columns: readonly ColumnMetadata[]): boolean {
+    return columns.some(({ databaseName }) => this.changed.includes(databaseName));
+  }
+
+  /** Whether these columns are given a value, but for the version and the update date that TypeORM sets itself. */
+  assigns(columns: readonly ColumnMetadata[]): boolean {
+    return columns.some(({ databaseName, isVersion, isUpdateDate }) => {
+      const value = this.assigned?.get(databaseName);
+      const isAutomatic =
+        (isVersion || isUpdateDate) &&
+        typeof value === 'function' &&
+        /^(?:\S+ \+ 1|CURRENT_TIMESTAMP\S*|DEFAULT)$/.test((value as () => string)().trim());
+      return this.assigned?.has(databaseName) === true && !isAutomatic;
+    });
+  }
+
+  /** The key that the row comes to point at with these columns, if that needs a right. */
+  newTarget(columns: readonly ColumnMetadata[]): Key | undefined {
+    const key =
+      this.after && (this.changes(columns) || this.regrants) ? keyIn(this.after, columns) : undefined;
+    return key?.some(isAbsent) ? undefined : key;
+  }
+
+  /** The key that a stored row stops pointing at with these columns. It may be NULL. */
+  oldTarget(columns: readonly ColumnMetadata[]): Key | undefined {
+    const { stored, after } = this;
+    return stored && (after === undefined || this.changes(columns))
+      ? keyIn(stored.values, columns)
+      : undefined;
+  }
+}

@@ -1,0 +1,102 @@
+import { types } from 'node:util';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { type ColumnMetadata, columnTypeOf } from '../../../policy/schema/column-type.js';
+import { dataSourceOf } from '../../../policy/schema/data-sources.js';
+import { idParserFor, isPlainValue, parseStored, unpadded } from '../../../policy/schema/id-parser.js';
+import { holderIn, loadedOn } from '../../../policy/rule/scoped-lists.js';
+import type { Key } from '../../sql/key-conditions.js';
+
+/** Values as the database gets them, by the column's name in the database. */
+export type RowValues = ReadonlyMap<string, unknown>;
+
+export const isAbsent = (value: unknown): value is null | undefined => value === null || value === undefined;
+
+/** A function stands for SQL, and is left as it is. */
+export function toStored(column: ColumnMetadata, value: unknown): unknown {
+  if (typeof value === 'function') return value;
+  return dataSourceOf(column.entityMetadata).driver.preparePersistentValue(value, column);
+}
+
+export function toProperty(column: ColumnMetadata, stored: unknown): unknown {
+  return dataSourceOf(column.entityMetadata).driver.prepareHydratedValue(stored, column);
+}
+
+/** An id from outside, such as the caller's, as this column stores it. Absent if it cannot hold it. */
+export function storedId(column: ColumnMetadata, id: unknown): unknown {
+  const parsed = isAbsent(id) ? undefined : idParserFor(column)(id);
+  return parsed?.kind === 'valid' ? parsed.value : undefined;
+}
+
+/** A column's value on an object. TypeORM's own way to read it would set off a lazy relation. */
+export function valueOn(row: ObjectLiteral, column: ColumnMetadata): unknown {
+  const { relationMetadata: relation, referencedColumn, isVirtual, propertyName } = column;
+  if (!relation || !referencedColumn || column.entityMetadata.isJunction) return column.getEntityValue(row);
+  const related = loadedOn(relation, row);
+  if (!isPlainValue(related) && typeof related === 'object' && related !== null)
+    return valueOn(related, referencedColumn);
+  return isVirtual && propertyName === relation.propertyName
+    ? related
+    : holderIn(row, relation)?.[propertyName];
+}
+
+export function valuesOn(row: ObjectLiteral, columns: readonly ColumnMetadata[]): RowValues {
+  return new Map(columns.map((column) => [column.databaseName, toStored(column, valueOn(row, column))]));
+}
+
+export function keyIn(values: RowValues, columns: readonly ColumnMetadata[]): Key {
+  return columns.map(({ databaseName }) => values.get(databaseName));
+}
+
+export function keyOn(row: ObjectLiteral, columns: readonly ColumnMetadata[]): Key {
+  return keyIn(valuesOn(row, columns), columns);
+}
+
+function textOf(column: ColumnMetadata, value: unknown): string | null {
+  if (isAbsent(value)) return null;
+  if (types.isUint8Array(value)) return Buffer.from(value).toString('hex');
+  if (types.isDate(value)) return String(value.getTime());
+  if (typeof value === 'object') return JSON.stringify(value);
+  const text = String(typeof value === 'boolean' ? Number(value) : (value as string));
+  const { kind, name, dialect } = columnTypeOf(column);
+  if (dialect === 'postgres' && name === 'character') return unpadded(text);
+  if (kind === 'decimal' && /^-?\d+\.\d*$/.test(text)) return text.replace(/\.?0*$/, '');
+  return kind === 'uuid' && dialect !== 'sqlite' ? text.toLowerCase() : text;
+}
+
+/** False for a value that no row has, and that a database would fail on, or take for another: MySQL reads '1abc' as 1. */
+export function isPossible(column: ColumnMetadata, value: unknown): boolean {
+  if (isAbsent(value) || !isPlainValue(value)) return false;
+  const type = columnTypeOf(column);
+  const isStrict =
+    type.dialect === 'postgres' &&
+    ['uuid', 'enum', 'decimal', 'day', 'text'].includes(type.kind) &&
+    !type.uuidAsText;
+  return value === '' && type.kind === 'text'
+    ? true
+    : !(isStrict || type.kind === 'integer') || parseStored(type, value).kind === 'valid';
+}
+
+/** Equal for two keys only if they are the same, whatever the collation calls equal. */
+export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
+  return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));
+}
+
+export function isSame(column: ColumnMetadata, one: unknown, other: unknown): boolean {
+  return typeof one !== 'function' && textOf(column, one) === textOf(column, other);
+}
+
+/** Tells a row from every other in the data source. */
+export function rowName({ tablePath, primaryColumns }: EntityMetadata, key: Key): string {
+  return tablePath + labelOf(primaryColumns, key);
+}
+
+/** An object with just these properties. */
+export function withValues(values: readonly (readonly [ColumnMetadata, unknown])[]): ObjectLiteral {
+  const row: ObjectLiteral = {};
+  for (const [{ propertyPath }, value] of values) {
+    const names = propertyPath.split('.');
+    const last = names.pop() ?? '';
+    names.reduce((holder, name) => (holder[name] ??= {}) as ObjectLiteral, row)[last] = value;
+  }
+  return row;
+}

@@ -1,0 +1,268 @@
+import type { EntityMetadata } from 'typeorm';
+import { type ColumnMetadata, columnTypeOf } from '../../../policy/schema/column-type.js';
+import { tableName } from '../../../policy/schema/dialect.js';
+import type { ScopedCall } from '../../scoped-call.js';
+import { type Key, positionAmong } from '../../sql/key-conditions.js';
+import type { Lock } from '../../sql/locks.js';
+import type { Action } from '../../sql/placeholders.js';
+import { byKeys, narrowed, type RowQueries, type Selection } from './row-queries.js';
+import { isPossible, keyIn, labelOf, type RowValues } from './row-values.js';
+import type { TableRules } from '../rules/write-rules.js';
+import { type Fates, StoredRow } from './stored-row.js';
+
+/** What a write wants to know of some rows. It locks those for which any of the actions is permitted. */
+export interface Need {
+  readonly actions: readonly Action[];
+  readonly lock: Lock;
+  /** The rows ought to be there, so one that an old snapshot lacks is looked for again. */
+  readonly areExpected?: boolean;
+}
+
+export interface Locking {
+  /** For rows that the write depends on, but does not change. */
+  readonly dependency: Lock;
+  /** Plain reads see a snapshot that may be older than the call, as in a caller's transaction on MySQL. */
+  readonly hasOldSnapshot: boolean;
+}
+
+const STRENGTH = { none: 0, share: 1, write: 2 };
+/** A composite key takes parameters and a level of `OR` each. */
+const COMPOSITE_KEYS_AT_ONCE = 1000;
+
+function* chunksOf<T>(items: readonly T[], size: number): Iterable<T[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}
+
+/** Reads and locks the rows that one write depends on, each once, and many at a time. */
+export class StoredRows {
+  readonly fates: Fates = { inserted: new Set(), leaving: new Set() };
+  /** For each table and set of columns, its rows by the label of their values there. */
+  private readonly indexes = new Map<TableRules, Map<string, Map<string, StoredRow>>>();
+  private readonly climbing = new Set<StoredRow>();
+
+  constructor(
+    private readonly call: ScopedCall,
+    readonly queries: RowQueries,
+    readonly locking: Locking,
+  ) {}
+
+  /** A row that `load` has found by these columns, or that the write has inserted. */
+  get(metadata: EntityMetadata, columns: readonly ColumnMetadata[], key: Key): StoredRow | undefined {
+    return this.index(this.rulesOf(metadata), columns).get(labelOf(columns, key));
+  }
+
+  inserted(table: TableRules, key: Key, values: RowValues): StoredRow {
+    const row = Object.assign(this.rowAt(table, key), { values });
+    this.index(table, table.metadata.primaryColumns).set(labelOf(table.metadata.primaryColumns, key), row);
+    return row;
+  }
+
+  /** Finds rows by some of their columns, as the database compares them. It asks only what is not known yet. */
+  async load(
+    metadata: EntityMetadata,
+    columns: readonly ColumnMetadata[],
+    keys: readonly Key[],
+    wanted: Need,
+  ): Promise<void> {
+    if (keys.length === 0) return;
+    const table = this.rulesOf(metadata);
+    const need = await this.leastFor(table, wanted);
+    const index = this.index(table, columns);
+    const possible = keys.filter((key) =>
+      columns.every((column, position) => isPossible(column, key[position])),
+    );
+    const open = new Map(possible.map((key) => [labelOf(columns, key), key]));
+    for (const label of open.keys()) if (this.satisfies(index.get(label), need)) open.delete(label);
+
+    const isPrimary = columns.every((column, position) => column === table.metadata.primaryColumns[position]);
+    const selectionOf = (some: readonly Key[]): Selection => ({
+      ...byKeys(table.metadata, columns, some),
+      isByKey: isPrimary && some.length > 1,
+    });
+    for (const chunk of chunksOf(
+      [...open.values()],
+      columns.length > 1 ? COMPOSITE_KEYS_AT_ONCE : Infinity,
+    )) {
+      const unmatched = (): Key[] => chunk.filter((key) => !index.has(labelOf(columns, key)));
+      const note = async (rows: readonly StoredRow[]): Promise<void> => {
+        for (const row of rows) index.set(labelOf(columns, keyIn(row.values, columns)), row);
+        if (rows.length > 0) await this.matchLoosely(table, columns, unmatched);
+      };
+      await note(await this.select(table, selectionOf(chunk), need, columns, chunk.length));
+      if (need.areExpected && this.locking.hasOldSnapshot && unmatched().length > 0)
+        await note(await this.read(table, selectionOf(unmatched()), { ...need, lock: 'write' }, columns));
+    }
+  }
+
+  /** All rows that match. No lock is waited for on a row that is not permitted. */
+  async select(
+    table: TableRules,
+    selection: Selection,
+    need: Need,
+    columns: readonly ColumnMetadata[] = [],
+    most = Infinity,
+  ): Promise<StoredRow[]> {
+    const { metadata, policy, holders } = table;
+    const { dialect } = this.call.scope;
+    const isFree = need.actions.length === 0 || (policy === undefined && holders.length === 0);
+    if (need.lock === 'none' || dialect === 'sqlite' || (isFree && dialect === 'postgres'))
+      return this.read(table, selection, need, columns);
+    const unlocked: Need = { ...need, lock: 'none' };
+
+    if (dialect === 'postgres' && policy && holders.length === 0) {
+      // PostgreSQL locks only the rows that pass the condition, so one statement does where all are permitted.
+      const isPermitted = need.actions
+        .map((action) => this.queries.rule(metadata, action, 'none'))
+        .join(' OR ');
+      const locked = await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns);
+      if (locked.length >= most) return locked;
+      const all = new Set(await this.read(table, selection, { ...unlocked, actions: [] }, columns));
+      for (const row of locked) all.delete(row);
+      for (const row of all) for (const action of need.actions) this.noteVerdict(row, action, false, true);
+      return [...locked, ...all];
+    }
+
+    const rows = await this.read(table, selection, unlocked, columns);
+    const permitted = new Set(rows.filter((row) => this.isPermitted(row, need)));
+    if (permitted.size === 0) return rows;
+    const keys = [...permitted].map(({ key }) => key);
+    const locked = await this.read(table, byKeys(metadata, metadata.primaryColumns, keys), need, columns);
+    return [...locked, ...rows.filter((row) => !permitted.has(row))];
+  }
+
+  /** One statement, which locks every row that it gives, and the rows that their rules read. */
+  async read(
+    table: TableRules,
+    selection: Selection,
+    need: Need,
+    more: readonly ColumnMetadata[] = [],
+  ): Promise<StoredRow[]> {
+    const { metadata, policy, watched } = table;
+    const { lock } = need;
+    // A row's field rules are asked with its own rule, while it is still as it was.
+    const isWritten = need.actions.some((action) => action !== 'read' && !action.startsWith('@'));
+    const fieldRules = table.fields.flatMap(({ field, via }) =>
+      isWritten && !via ? [field.read ?? [], field.write].flat() : [],
+    );
+    const actions = [...new Set([...need.actions, ...fieldRules])];
+    const ruleLock = lock === 'none' ? lock : this.locking.dependency;
+    const asked = policy
+      ? actions.map(
+          (action) => `CASE WHEN ${this.queries.rule(metadata, action, ruleLock)} THEN 1 ELSE 0 END`,
+        )
+      : [];
+    const columns = [...new Set([...watched, ...more])];
+    const isFinal = lock !== 'none' || this.call.scope.dialect === 'sqlite';
+    const rows = (await this.queries.select(metadata, selection, { columns, asked, lock })).map(
+      ({ key, values, answers }) => {
+        const row = this.rowAt(table, key);
+        row.values = new Map([...row.values, ...values]);
+        row.wasGone ??= row.isDeleted && !this.queries.withDeleted;
+        if (STRENGTH[lock] > STRENGTH[row.lock]) row.lock = lock;
+        actions.forEach((action, index) =>
+          this.noteVerdict(row, action, !policy || Number(answers[index]) === 1, isFinal),
+        );
+        return row;
+      },
+    );
+    if (isWritten) await this.loadHolders(table, rows, ruleLock);
+    return rows;
+  }
+
+  /** A rule is about the row as it was before the call, so a final verdict holds through the call's statements. */
+  private noteVerdict({ verdicts }: StoredRow, action: Action, allowed: boolean, isFinal: boolean): void {
+    const earlier = verdicts.get(action);
+    if (!earlier?.isFinal) verdicts.set(action, { allowed: allowed && earlier?.allowed !== false, isFinal });
+  }
+
+  private async loadHolders({ holders }: TableRules, found: readonly StoredRow[], lock: Lock): Promise<void> {
+    const rows = holders.length === 0 ? [] : found.filter((row) => !this.climbing.has(row));
+    if (rows.length === 0) return;
+    for (const row of rows) this.climbing.add(row);
+    for (const { columns, target, targetColumns } of holders) {
+      const keys = rows.map(({ values }) => keyIn(values, columns));
+      await this.load(target, targetColumns, keys, { actions: ['update'], lock, areExpected: true });
+    }
+    for (const row of rows) {
+      this.climbing.delete(row);
+      const now = holders.flatMap(
+        ({ columns, target, targetColumns }) =>
+          this.get(target, targetColumns, keyIn(row.values, columns)) ?? [],
+      );
+      // A holder that the call has moved the row away from still has its say.
+      row.holders = [...new Set([...row.holders, ...now])];
+    }
+  }
+
+  /** The database takes 'eur' for 'EUR' under some collations, and 7.5 for 7.50. Only it can tell which row is meant. */
+  private async matchLoosely(
+    table: TableRules,
+    columns: readonly ColumnMetadata[],
+    unmatched: () => Key[],
+  ): Promise<void> {
+    const isExact = (column: ColumnMetadata): boolean => {
+      const { kind, looseText, uuidAsText } = columnTypeOf(column);
+      return ['integer', 'text', 'uuid'].includes(kind) && !looseText && !uuidAsText;
+    };
+    const { metadata } = table;
+    for (let keys = columns.every(isExact) ? [] : unmatched(); keys.length > 0; keys = unmatched()) {
+      if ((await this.queries.count(metadata, byKeys(metadata, columns, keys))) === 0) return;
+      for (const chunk of chunksOf(keys, COMPOSITE_KEYS_AT_ONCE)) {
+        const selection = byKeys(metadata, columns, chunk);
+        const asked = [positionAmong(tableName(metadata), columns, chunk, selection.parameters)];
+        for (const { key, answers } of await this.queries.select(metadata, selection, { asked }))
+          this.index(table, columns).set(
+            labelOf(columns, chunk[Number(answers[0])] ?? []),
+            this.rowAt(table, key),
+          );
+      }
+      if (unmatched().length === keys.length) return;
+    }
+  }
+
+  /** Nothing can take away a right to read that holds for every row, so no lock is needed for it. */
+  private async leastFor({ metadata, policy }: TableRules, need: Need): Promise<Need> {
+    if (policy === undefined || need.lock === 'none' || need.actions.join() !== 'read') return need;
+    const { constant } = await this.call.binding.condition(metadata, 'read');
+    return constant === undefined ? need : { ...need, lock: 'none' };
+  }
+
+  private isPermitted(row: StoredRow, { actions }: Need): boolean {
+    return actions.length === 0 || actions.some((action) => row.allows(action));
+  }
+
+  private satisfies(row: StoredRow | undefined, need: Need): boolean {
+    if (row === undefined) return false;
+    if (row.isNew || this.climbing.has(row)) return true;
+    const verdicts = need.actions.map((action) => row.verdicts.get(action));
+    if (verdicts.includes(undefined)) return false;
+    if (need.lock === 'none' || this.call.scope.dialect === 'sqlite' || !this.isPermitted(row, need))
+      return true;
+    return (
+      STRENGTH[row.lock] >= STRENGTH[need.lock] &&
+      verdicts.every((verdict) => verdict?.isFinal === true || !verdict?.allowed)
+    );
+  }
+
+  private rulesOf(metadata: EntityMetadata): TableRules {
+    return this.call.scope.writeRules.of(metadata);
+  }
+
+  private rowAt(table: TableRules, key: Key): StoredRow {
+    const rows = this.index(table, []);
+    const label = labelOf(table.metadata.primaryColumns, key);
+    let row = rows.get(label);
+    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, this.fates)));
+    return row;
+  }
+
+  /** With no columns: every row that is known, by its exact key. */
+  private index(table: TableRules, columns: readonly ColumnMetadata[]): Map<string, StoredRow> {
+    let indexes = this.indexes.get(table);
+    if (indexes === undefined) this.indexes.set(table, (indexes = new Map<string, never>()));
+    const name = columns.map(({ databaseName }) => databaseName).join('\0');
+    let index = indexes.get(name);
+    if (index === undefined) indexes.set(name, (index = new Map<string, StoredRow>()));
+    return index;
+  }
+}

@@ -1,0 +1,91 @@
+import { Owned } from 'nestjs-ownership';
+import { Column, Entity, Index, ManyToOne, PrimaryColumn } from 'typeorm';
+import { ALICE, BOB, describeOn, useApplication } from './use-application.js';
+import { insertBuilder } from './ways-to-write.js';
+
+describe('an insert with a conflict clause', () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  class Folder {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @Column('varchar', { unique: true }) slug;
+    @Column('varchar', { default: '' }) title;
+    @ManyToOne(() => Folder) parent;
+  }
+
+  const { scoped, plain, stored, asAlice, expectRefused } = useApplication({
+    owned: [Folder],
+    seed: (manager) =>
+      manager.insert(Folder, [
+        { id: 1, ownerId: ALICE, slug: 'hers', title: 'Hers' },
+        { id: 2, ownerId: BOB, slug: 'his' },
+      ]),
+  });
+  const inserting = (values) => insertBuilder(scoped(Folder), values);
+
+  it.each([2, '02'])(
+    "links its rows to each other, but not to Bob's row %j by listing it too",
+    async (bobs) => {
+      const withChild = (id) =>
+        inserting([
+          { id: 7, slug: 'a' },
+          { id, slug: id === bobs ? 'a' : 'b' },
+          { id: 9, slug: 'c', parent: { id } },
+        ])
+          .orUpdate([], ['slug'])
+          .execute();
+      await expectRefused(() => withChild(bobs));
+      await asAlice(() => withChild(8));
+      expect(await plain(Folder).countBy({ parent: { id: 8 } })).toBe(1);
+    },
+  );
+
+  describeOn('mariadb')('on MySQL, which heeds no conflict columns', () => {
+    it('creates no row for Bob by naming a column that is not unique', async () => {
+      const upsert = (values) => inserting(values).orUpdate(['slug'], ['title']).execute();
+      await expectRefused(() => upsert({ id: 9, ownerId: BOB, slug: 'new', title: 'Hers' }));
+      await asAlice(() => upsert({ id: 1, slug: 'new', title: 'Hers' }));
+      expect((await stored(Folder, 1)).slug).toBe('new');
+    });
+
+    it('creates no row for Bob under a unique value that an earlier row has given up', async () => {
+      const renamed = () => ({ id: 1, slug: 'renamed' });
+      const upsert = (values) => inserting(values).orUpdate(['slug'], ['id']).execute();
+      await expectRefused(() => upsert([renamed(), { id: 9, ownerId: BOB, slug: 'hers' }]));
+      await asAlice(() => upsert([renamed(), { id: 9, slug: 'new' }]));
+      expect(await plain(Folder).countBy({ ownerId: ALICE })).toBe(2);
+    });
+  });
+});
+
+describeOn('postgres')('an upsert on a partial index', () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  @Index(['slug'], { unique: true, where: 'live' })
+  class Page {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @Column('varchar') slug;
+    @Column('boolean') live;
+    @Column('varchar', { default: '' }) title;
+    @ManyToOne(() => Page) next;
+  }
+
+  const { scoped, plain, asAlice, expectRefused } = useApplication({
+    owned: [Page],
+    seed: (manager) =>
+      manager.insert(Page, [
+        { id: 1, ownerId: ALICE, slug: 'a', live: true },
+        { id: 2, ownerId: BOB, slug: 'a', live: false },
+      ]),
+  });
+  const upsert = (values) =>
+    insertBuilder(scoped(Page), values).orUpdate(['title'], ['slug'], { indexPredicate: 'live' }).execute();
+
+  it("updates and inserts rows in the index, but refers to Bob's by no row that is outside it", async () => {
+    await expectRefused(() => upsert({ id: 9, slug: 'a', live: false, next: { id: 2 } }));
+    await asAlice(() => upsert(['a', 'b'].map((slug, at) => ({ id: 8 + at, slug, live: true, title: 'x' }))));
+    expect(await plain(Page).countBy({ title: 'x' })).toBe(2);
+  });
+});
