@@ -22,7 +22,7 @@ const stages = {
   authentication: ['options', 'passport', 'refusals', 'identity', 'context', 'keys', 'tokens'],
   policy: ['schema', 'conditions', 'declaration', 'lookup', 'rule', 'entity', 'asking'],
   'policy/rule': ['sql'],
-  'method-security': ['reflection', 'rules', 'steps', 'results', 'calls', 'decorators'],
+  'method-security': ['reflection', 'values', 'rules', 'steps', 'results', 'calls', 'decorators'],
   scope: ['typeorm', 'sql', 'fields', 'writes', 'reads', 'entry'],
   'scope/writes': ['rows', 'rules', 'judge', 'entities', 'statements'],
   guard: ['transports', 'handlers', 'callers', 'verify-ownership', 'attach', 'decorators'],

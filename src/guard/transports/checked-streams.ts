@@ -1,6 +1,6 @@
 // A stream outlives the check that opened it, so its events wait for a new look at the credentials.
 import { concatMap, defer, dematerialize, map, materialize, type Observable, of, tap } from 'rxjs';
-import { isAsyncIterable, mapAsyncIterable } from '../../method-security/steps/async-iterables.js';
+import { isAsyncIterable, mapAsyncIterable } from '../../method-security/values/async-iterables.js';
 import { abandon, andThen, type MaybePromise } from '../../support/maybe-promise.js';
 
 /** Throws or rejects once the caller's credentials are no longer good. */

@@ -6,7 +6,7 @@ import { isObservable } from 'rxjs';
 import { boundTo } from '../../authentication/context/run-with.js';
 import { type SecurityStore, securityStorage } from '../../authentication/context/security-store.js';
 import { isPromise } from '../../support/maybe-promise.js';
-import { isAsyncIterator } from '../steps/async-iterables.js';
+import { isAsyncIterator } from '../values/async-iterables.js';
 import type { Method } from '../reflection/declarations.js';
 
 /** A proxy, because other calls may share the iterable, and it may have more members than those that iterate. */

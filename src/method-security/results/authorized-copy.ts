@@ -4,7 +4,7 @@ import { methodOf } from '../reflection/class-members.js';
 import type { MemberKey, Method } from '../reflection/declarations.js';
 import { isBound, keepsItsThis, readsOfThis } from '../reflection/fixed-this.js';
 import type { GuardedMembers } from './guarded-members.js';
-import { isLazy, mapLazy } from '../reflection/lazy-values.js';
+import { isLazy, mapLazy } from '../values/lazy-values.js';
 import type { Masks } from './masks.js';
 import { type Call, type MethodPlan, Refusal } from '../steps/method-plan.js';
 import {
@@ -16,7 +16,7 @@ import {
   holdersOf,
   isContainer,
   privateReadersOf,
-} from '../reflection/object-graph.js';
+} from '../values/object-graph.js';
 import { runAfter, runBefore } from '../steps/run-steps.js';
 
 export interface CopyTools {

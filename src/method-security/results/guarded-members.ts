@@ -1,7 +1,7 @@
 import { chainOf, memberKeysOf, methodOf } from '../reflection/class-members.js';
 import { declaredMembers, hasDeclarations, type MemberKey } from '../reflection/declarations.js';
 import type { MethodPlan } from '../steps/method-plan.js';
-import { getterOf } from '../reflection/object-graph.js';
+import { getterOf } from '../values/object-graph.js';
 
 export type PlanFinder = (prototype: object, key: MemberKey) => MethodPlan;
 

@@ -1,8 +1,8 @@
 import { concatMap, defer, EMPTY, from, isObservable, map, mergeMap, type Observable, of } from 'rxjs';
 import { type Access, securityStorage } from '../../authentication/context/security-store.js';
 import { abandon, andThen, isPromise, type MaybePromise } from '../../support/maybe-promise.js';
-import { isAsyncIterator, mapAsyncIterable } from '../steps/async-iterables.js';
-import { type Call, DROPPED, type MethodPlan, Refusal } from '../steps/method-plan.js';
+import { DROPPED, isAsyncIterator, mapAsyncIterable } from '../values/async-iterables.js';
+import { type Call, type MethodPlan, Refusal } from '../steps/method-plan.js';
 import { needsPromiseError } from './result-shapes.js';
 import { refuse, runAfter } from '../steps/run-steps.js';
 

@@ -2,7 +2,7 @@
 import { defer, from, isObservable, mergeMap, type Observable, of, throwError } from 'rxjs';
 import { type Access, securityStorage } from '../../authentication/context/security-store.js';
 import { abandon, isPromise } from '../../support/maybe-promise.js';
-import { isAsyncIterable } from '../steps/async-iterables.js';
+import { isAsyncIterable } from '../values/async-iterables.js';
 import type { MethodPlace, MethodPlan } from '../steps/method-plan.js';
 import { mayBeAwaited } from '../reflection/method-signature.js';
 

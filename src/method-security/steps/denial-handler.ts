@@ -4,7 +4,7 @@ import { andThen } from '../../support/maybe-promise.js';
 import { createScope, type RuleContext, ruleContextOf, type Scope } from '../../support/rule-context.js';
 import type { Masks } from '../results/masks.js';
 import type { MethodPlan } from './method-plan.js';
-import { deepCopies } from '../reflection/object-graph.js';
+import { deepCopies } from '../values/object-graph.js';
 
 /** What a denial handler is told. `returnObject` is a copy, and set only when a post rule refused. */
 export interface AuthorizationDenial extends Omit<RuleContext, 'filterObject'> {

@@ -4,10 +4,10 @@ import { configError } from '../../support/config-error.js';
 import { andThen, mapAll, type MaybePromise } from '../../support/maybe-promise.js';
 import { suggestion } from '../../support/nearest-name.js';
 import { createScope } from '../../support/rule-context.js';
-import { isAsyncIterable, mapAsyncIterable } from './async-iterables.js';
+import { DROPPED, isAsyncIterable, mapAsyncIterable } from '../values/async-iterables.js';
 import type { StepSource } from './authorize-steps.js';
 import { type DeclarationOf, describeDeclaration, type MemberKey } from '../reflection/declarations.js';
-import { type AfterStep, type BeforeStep, type Call, DROPPED } from './method-plan.js';
+import type { AfterStep, BeforeStep, Call } from './method-plan.js';
 import {
   argumentIndex,
   argumentNames,

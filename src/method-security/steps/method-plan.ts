@@ -70,8 +70,6 @@ export interface AfterStep extends Step {
   run(call: Call, value: unknown, inStream: boolean): MaybePromise<unknown>;
 }
 
-export const DROPPED = Symbol('dropped');
-
 /** Where a plan applies: `key` as `holder` defines it, called on an instance of `prototype`. */
 export interface MethodPlace {
   readonly prototype: object;

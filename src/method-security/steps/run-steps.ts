@@ -1,14 +1,8 @@
 import type { Caller } from '../../support/caller.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
 import { processWide } from '../../support/process-wide.js';
-import {
-  type AfterStep,
-  type BeforeStep,
-  type Call,
-  DROPPED,
-  type MethodPlan,
-  Refusal,
-} from './method-plan.js';
+import { type AfterStep, type BeforeStep, type Call, type MethodPlan, Refusal } from './method-plan.js';
+import { DROPPED } from '../values/async-iterables.js';
 
 interface Runnable<C extends Call> {
   run(call: C): ReturnType<BeforeStep['run']>;

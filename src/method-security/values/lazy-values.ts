@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { concatMap, isObservable } from 'rxjs';
 import { abandon, isPromise } from '../../support/maybe-promise.js';
-import { isAsyncIterator, mapAsyncIterable } from '../steps/async-iterables.js';
+import { isAsyncIterator, mapAsyncIterable } from './async-iterables.js';
 
 type Judge = (value: unknown) => unknown;
 

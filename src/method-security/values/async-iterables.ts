@@ -1,5 +1,7 @@
 import type { MaybePromise } from '../../support/maybe-promise.js';
-import { DROPPED } from './method-plan.js';
+
+/** What a judge gives in place of a stream's value that is to be left out. */
+export const DROPPED = Symbol('dropped');
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof (value as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator] === 'function';

@@ -1,11 +1,11 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
 import { StreamableFile } from '@nestjs/common';
-import { chainOf, descriptorOf, memberKeysOf } from './class-members.js';
-import { hasDeclarations, type MemberKey } from './declarations.js';
-import { sourceOf } from './function-source.js';
+import { chainOf, descriptorOf, memberKeysOf } from '../reflection/class-members.js';
+import { hasDeclarations, type MemberKey } from '../reflection/declarations.js';
+import { sourceOf } from '../reflection/function-source.js';
 import { isLazy } from './lazy-values.js';
-import { originalOf } from './wrapped-methods.js';
+import { originalOf } from '../reflection/wrapped-methods.js';
 
 const hasRules = (object: object): boolean => chainOf(object).some(hasDeclarations);
 
