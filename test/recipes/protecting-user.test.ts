@@ -1,4 +1,4 @@
-// Log-in and sign-up, the first half of this recipe, are tested in ../scope/protected-user.test.ts.
+// The recipe's log-in and sign-up are tested in ../scope/entry/protected-user.test.ts.
 import { Body, Controller, Get, Patch, Put } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { IsIn } from 'class-validator';
