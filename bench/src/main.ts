@@ -7,13 +7,25 @@ import { describeMachine } from './report/machine.js';
 import { renderManual } from './report/manual.js';
 import { format, MANUAL, plans, ratioTable } from './report/markdown.js';
 import { call } from './rows/call.js';
+import { delegation } from './rows/delegation.js';
 import { filter } from './rows/filter.js';
 import { outside, reads } from './rows/reads.js';
 import { heap, route } from './rows/route.js';
 import { startup } from './rows/startup.js';
 import { scaling, writes } from './rows/writes.js';
 
-const ROWS: Record<string, Row> = { route, call, reads, writes, scaling, outside, startup, filter, heap };
+const ROWS: Record<string, Row> = {
+  route,
+  call,
+  reads,
+  writes,
+  scaling,
+  delegation,
+  outside,
+  startup,
+  filter,
+  heap,
+};
 
 const unknown = rowNames.find((name) => !Object.hasOwn(ROWS, name));
 if (unknown !== undefined)

@@ -19,9 +19,12 @@ async function onServer<Rows>(statement: string): Promise<Rows> {
   return server.query<Rows>(statement).finally(() => server.destroy());
 }
 
-/** At any size, a project has 50 tasks scattered over the table and 5 members, and a user has 10 projects. */
+/**
+ * At any size, a project has 50 tasks scattered over the table and 5 members, and a user has 10 projects.
+ * There are as many folders as tasks, in 20 levels. Each user owns 5 of the top level, and so sees 100.
+ */
 function trackerRows(schema: string, tasks: number): string[] {
-  const [projects, users] = [tasks / 50, tasks / 100];
+  const [projects, users, level] = [tasks / 50, tasks / 100, tasks / 20];
   return [
     `INSERT INTO ${schema}."user" (id) SELECT generate_series(1, ${users})`,
     `INSERT INTO ${schema}.project (id, name) SELECT n, 'Project ' || n FROM generate_series(1, ${projects}) n`,
@@ -29,6 +32,9 @@ function trackerRows(schema: string, tasks: number): string[] {
      SELECT n, (n + seat * 37) % ${users} + 1 FROM generate_series(1, ${projects}) n, generate_series(1, 5) seat`,
     `INSERT INTO ${schema}.task (id, title, done, "projectId")
      SELECT n, 'Task ' || n, n % 3 = 0, n::bigint * 7919 % ${projects} + 1 FROM generate_series(1, ${tasks}) n`,
+    `INSERT INTO ${schema}.folder (id, title, "ownerId", "parentId")
+     SELECT n, 'Folder ' || n, CASE WHEN n <= ${level} THEN n % ${users} + 1 END, CASE WHEN n > ${level} THEN n - ${level} END
+     FROM generate_series(1, ${tasks}) n`,
   ];
 }
 
@@ -62,8 +68,9 @@ export class Database {
     ]);
   }
 
-  tracker(rows: number): Promise<Tables> {
-    return this.tables(`tracker${rows}`, rows, TRACKER, trackerRows(`tracker${rows}`, rows));
+  tracker(): Promise<Tables> {
+    const rows = quick ? 10_000 : 100_000;
+    return this.tables('tracker', rows, TRACKER, trackerRows('tracker', rows));
   }
 
   /** Whether a commit waits for the disk matters to every figure for a write. */

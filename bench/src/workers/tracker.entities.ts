@@ -7,6 +7,7 @@ export class User {
 }
 
 @Entity()
+@Owned({ owner: 'members' })
 export class Project {
   @PrimaryColumn() id!: number;
   @Column() name!: string;
@@ -14,7 +15,7 @@ export class Project {
 }
 
 @Entity()
-@Owned({ owner: 'project.members' })
+@Owned({ rules: { read: "hasPermission(this.project, 'read')" } })
 export class Task {
   @PrimaryColumn() id!: number;
   @Column() title!: string;
@@ -23,4 +24,14 @@ export class Task {
   @ManyToOne(() => Project) project!: Project;
 }
 
-export const TRACKER = [User, Project, Task];
+@Entity()
+@Owned({ owner: 'ownerId', rules: { read: "isOwner() or hasPermission(this.parent, 'read')" } })
+export class Folder {
+  @PrimaryColumn() id!: number;
+  @Column() title!: string;
+  @Column({ type: 'int', nullable: true }) @Index('folder_owner') ownerId!: number | null;
+  @Column({ type: 'int', nullable: true }) @Index('folder_parent') parentId!: number | null;
+  @ManyToOne(() => Folder) parent!: Folder | null;
+}
+
+export const TRACKER = [User, Project, Task, Folder];
