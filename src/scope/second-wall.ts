@@ -25,6 +25,10 @@ const TOKENS = /--[^\n]*|\/\*[^]*?\*\/|'[^']*'|"[^"]*"|`[^`]*`|[\w$\u0080-\uffff
 const UNCLEAR = /\\|^['"`]$|^--[^ \t\r]|^--.*\r.|^\/\*(m?!|.*\/\*)/s;
 const RUNS_TEXT = /^(execute|prepare|dblink\w*|\w+_to_xml\w*)$/;
 const BEFORE_TABLES = /^(from|(straight_)?join|into|update|table)$/;
+const BEFORE_INTO = /^(insert|replace|ignore)$/;
+/** MySQL reads `FROM .note` as the table, so a sign or one of these words before a dot is never an alias. */
+const NO_QUALIFIER =
+  /^([^\w\u0080-\uffff]|from|(straight_)?join|into|update|tables?|using|insert|replace|ignore|delayed|\w+_priority|truncate|handler)$/;
 const AFTER_TABLES = /^(select|where|set|values|group|order|having|returning)$/;
 /** No database takes these for a name, unless they are quoted or follow a dot. */
 const RESERVED = /^(case|check|group|limit|order|table|union)$/;
@@ -47,21 +51,23 @@ function isBareColumn(tokens: readonly string[], index: number): boolean {
   if (tokens[index + 1] === '=') return tokens[index - 1] !== 'in';
   let first = index;
   while (tokens[first - 1] === ',') first -= 2;
-  return tokens[first - 1] === '(' && tokens[first - (tokens[first - 3] === '.' ? 5 : 3)] === 'into';
+  const into = first - (tokens[first - 3] === '.' ? 5 : 3);
+  // A column may be named `into`, as in `SELECT v.into FROM (note)`, so the word before it must start an INSERT.
+  return tokens[first - 1] === '(' && tokens[into] === 'into' && BEFORE_INTO.test(tokens[into - 1] ?? '');
 }
 
 /** The names that are not certain to be a column, an alias or a value. */
 function* namesIn(tokens: readonly string[], { type, schemas }: Database): Iterable<string> {
-  const declared = new Set(
-    tokens.filter((it, at) => tokens[at + 1] !== '.' && !BEFORE_TABLES.test(it)).map(bare),
-  ).add('excluded');
-  for (const schema of [...schemas(), ',', '(']) declared.delete(schema);
+  // A qualifier may be an alias if the statement has it elsewhere with no dot behind it, and no schema has its name.
+  const aliases = new Set(tokens.filter((_, at) => tokens[at + 1] !== '.').map(bare)).add('excluded');
+  for (const schema of schemas()) aliases.delete(schema);
+  const isAlias = (qualifier = ''): boolean => !NO_QUALIFIER.test(qualifier) && aliases.has(bare(qualifier));
   // For each open parenthesis, whether tables are being listed. There SQLite takes a string or LIKE for a name.
   const listing = [false];
   for (const [index, token] of tokens.entries()) {
     const [before = '', after] = [tokens[index - 1], tokens[index + 1]];
     const isListed = listing[0] === true && (BEFORE_TABLES.test(before) || /^[,(]$/.test(before));
-    const isColumn = before === '.' ? declared.has(bare(tokens[index - 2])) : isBareColumn(tokens, index);
+    const isColumn = before === '.' ? isAlias(tokens[index - 2]) : isBareColumn(tokens, index);
     const isKeyword = before !== '.' && RESERVED.test(token);
     const mayNameTable = isListed || /^(in|\.)$/.test(before) || (listing[0] && /^\w/.test(before));
     const isText = token.startsWith("'") || (token === 'like' && before !== '.');

@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { RelationMetadata } from '../../policy/schema/column-type.js';
-import { forEachLoaded, holderIn, noteScopedList } from '../../policy/rule/scoped-lists.js';
+import { forEachLoaded, noteScopedList } from '../../policy/rule/scoped-lists.js';
 import { keepingRows } from '../reads/scoped-select.js';
 import { callOn, currentCall, inCall, isScoped, scopeOf } from '../scoped-call.js';
 import { overlay, wrapMethod } from '../typeorm/hooks.js';
@@ -82,11 +82,11 @@ export function keepLazyRelationsScoped(
 ): void {
   let loader: Loader | undefined;
   forEachLoaded(metadata, rows, (relation, row) => {
-    const holder = relation.isLazy ? holderIn(row, relation) : undefined;
-    // A plain object has no getter to replace, and what it holds under that name is the application's.
-    if (holder === undefined || !(relation.propertyName in holder)) return;
-    const own = Object.getOwnPropertyDescriptor(holder, relation.propertyName);
-    const hasGetter = own === undefined ? Object.isExtensible(holder) : own.get && own.configurable;
-    if (hasGetter) (loader ??= scopedLoader(dataSource)).enableLazyLoad(relation, holder, runner);
+    // TypeORM puts the getter on the row itself, also for a relation in an embedded object. A plain object has
+    // no getter to replace, and what it holds under that name is the application's own value.
+    if (!relation.isLazy || !(relation.propertyName in row)) return;
+    const own = Object.getOwnPropertyDescriptor(row, relation.propertyName);
+    const hasGetter = own === undefined ? Object.isExtensible(row) : own.get && own.configurable;
+    if (hasGetter) (loader ??= scopedLoader(dataSource)).enableLazyLoad(relation, row, runner);
   });
 }

@@ -20,7 +20,8 @@ class Display {
 class Shelf {
   @PrimaryColumn('int') id;
   @Column('int') ownerId;
-  @Column(() => Display) display;
+  // With a lazy list in the embedded object, TypeORM starts only if a new entity has that object.
+  @Column(() => Display) display = new Display();
 }
 
 let db: Started;
@@ -33,7 +34,8 @@ beforeAll(async () => {
     ]),
     repositories: [Shelf],
   });
-  await db.dataSource.manager.insert(Shelf, { id: 1, ownerId: alice });
+  // TypeORM's `insert` throws for such an entity.
+  await db.dataSource.query("INSERT INTO shelf VALUES (1, 1, '')");
   await db.dataSource.query('INSERT INTO showing VALUES (1, 1), (1, 2)');
 });
 afterAll(() => db.close());
