@@ -3,10 +3,12 @@ import { catchError, map, type Observable, throwError } from 'rxjs';
 import { securityStorage } from '../authentication/context/security-store.js';
 import { subscribedIn } from '../authentication/context/subscriber-context.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import type { CallStore, GuardService } from './guard.service.js';
+import type { CallStore } from './call-stores.js';
+import type { GuardService } from './guard.service.js';
 import { HandlerWarnings } from './handler-warnings.js';
 import { type Invocation, invocationOf } from './transports/invocation.js';
 import type { Route } from './handlers/route.js';
+import { translateRefusal } from './refusals.js';
 import { checkedObservable, checkedSubscription } from './transports/checked-streams.js';
 
 /**
@@ -23,7 +25,7 @@ export class EntryInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): MaybePromise<Observable<unknown>> {
     const { guardService } = this;
     const invocation = invocationOf(context);
-    const route = guardService.routeOf(invocation);
+    const route = guardService.routes.of(invocation);
     return andThen(guardService.enter(invocation, route), (store) => {
       // Gateways and microservices may meet this interceptor twice: globally, and on their class.
       if (invocation.transport !== 'http') {
@@ -35,7 +37,7 @@ export class EntryInterceptor implements NestInterceptor {
       );
       return this.warnings
         .watch(route, store, handled)
-        .pipe(catchError((error: unknown) => throwError(() => guardService.translate(invocation, error))));
+        .pipe(catchError((error: unknown) => throwError(() => translateRefusal(invocation, error))));
     });
   }
 }
@@ -56,7 +58,7 @@ function keepAuthenticated(
   const check = (): MaybePromise<void> => store.renew?.();
   if (!isSubscription) return checkedObservable(next.handle(), check);
   const refuse = (error: unknown): never => {
-    throw guardService.translate(invocation, error);
+    throw translateRefusal(invocation, error);
   };
   const inStore = <T>(pull: () => T): T =>
     Promise.resolve(securityStorage.run(store, pull)).catch(refuse) as T;

@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { type Observable, tap } from 'rxjs';
 import type { Precheck } from '../method-security/steps/method-plan.js';
-import type { CallStore } from './guard.service.js';
+import type { CallStore } from './call-stores.js';
 import type { Route } from './handlers/route.js';
 
 function problemOf({ lateRule, isOnlyScoped, served }: Route, store: CallStore): string | undefined {

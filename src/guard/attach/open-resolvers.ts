@@ -7,6 +7,7 @@ import { bindingsOf } from '../../method-security/reflection/nest-metadata.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import type { GuardService } from '../guard.service.js';
 import type { Handler } from '../handlers/handler.js';
+import { translateRefusal } from '../refusals.js';
 import type { Incoming } from '../transports/transport.js';
 
 type Create = (...args: Parameters<ExternalContextCreator['create']>) => (...incoming: unknown[]) => unknown;
@@ -33,11 +34,11 @@ export function openResolvers(creator: ExternalContextCreator, guardService: Gua
       const invocation = { transport, incoming, prototype, method };
       try {
         const entered = guarded(incoming, () =>
-          guardService.enter(invocation, guardService.routeOf(invocation)),
+          guardService.enter(invocation, guardService.routes.of(invocation)),
         );
         return await andThen(entered, (store) => securityStorage.run(store, resolve, ...incoming));
       } catch (error) {
-        throw guardService.translate(invocation, error);
+        throw translateRefusal(invocation, error);
       }
     };
   };

@@ -20,7 +20,11 @@ export interface Route {
   readonly isDeniedAsWayIn: boolean;
   /** `@Scoped()` is all that says who may do what here. */
   readonly isOnlyScoped: boolean;
+  /** The method has a `@VerifyOwnership`, whose source was resolved for another of the method's transports. */
+  readonly cannotFindId: boolean;
+  /** The first decorator that is judged only when the method is called, and that a response cache would skip. */
   readonly lateRule: string | undefined;
+  /** The rules that can be judged from the caller and the raw request, before pipes and interceptors. */
   readonly earlySteps: readonly { run: NonNullable<BeforeStep['runEarly']> }[];
 }
 
@@ -32,10 +36,12 @@ export interface RouteSettings {
   hasOwnGuard(handler: Handler): boolean;
 }
 
-export function describeRoute(settings: RouteSettings, { prototype, method, transport }: Invocation): Route {
+function describeRoute(settings: RouteSettings, { prototype, method, transport }: Invocation): Route {
   const { security, handlers, unannotated } = settings;
   const key = handlers.keyOf(prototype, method);
-  const handler = handlers.of(prototype).get(key);
+  const described = handlers.everyOf(prototype).filter((it) => it.key === key);
+  // A method may be a field resolver, which needs no caller, and a gateway's handler, which does.
+  const handler = described.find((it) => it.transport === transport) ?? described[0];
   const plan = security.planOf(prototype, key, prototype, transport === 'http');
   // A denial handler's value stands for the method's, and only the wrapper can give that.
   const steps = plan.mask === undefined ? plan.before : [];
@@ -44,7 +50,7 @@ export function describeRoute(settings: RouteSettings, { prototype, method, tran
     plan,
     served: {
       name: plan.name,
-      isCachedForAll: handlers.everyOf(prototype).some((it) => it.key === key && settings.isCachedForAll(it)),
+      isCachedForAll: described.some((it) => settings.isCachedForAll(it)),
     },
     needsCaller: needsCaller(handler, plan.effective),
     hasRules: security.placeOf(prototype, key).effective.rules.length > 0,
@@ -52,7 +58,28 @@ export function describeRoute(settings: RouteSettings, { prototype, method, tran
     isDeniedAsWayIn: unannotated !== 'warn' && isUnannotated(undefined, plan.effective),
     isOnlyScoped:
       plan.effective.mode === 'Scoped' && isUnannotated(handler, { ...plan.effective, mode: undefined }),
+    cannotFindId:
+      (described[0]?.transport ?? transport) !== transport &&
+      plan.effective.rules.some(({ declaration }) => declaration.kind === 'VerifyOwnership'),
     lateRule: lateRuleOf(plan),
     earlySteps: steps.flatMap(({ runEarly }) => (runEarly ? [{ run: runEarly }] : [])),
   };
+}
+
+/** The routes of one application. Each is described at its first call. */
+export class Routes {
+  private readonly byTransport = new Map<string, WeakMap<object, WeakMap<object, Route>>>();
+
+  constructor(private readonly settings: RouteSettings) {}
+
+  of(invocation: Invocation): Route {
+    const { transport, prototype, method } = invocation;
+    let byClass = this.byTransport.get(transport);
+    if (byClass === undefined) this.byTransport.set(transport, (byClass = new WeakMap()));
+    let byMethod = byClass.get(prototype);
+    if (byMethod === undefined) byClass.set(prototype, (byMethod = new WeakMap()));
+    let route = byMethod.get(method);
+    if (route === undefined) byMethod.set(method, (route = describeRoute(this.settings, invocation)));
+    return route;
+  }
 }

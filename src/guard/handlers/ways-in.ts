@@ -57,7 +57,8 @@ function schemasOf(modules: ModulesContainer): Schema[] {
 export function markingWaysIn(modules: ModulesContainer): (handler: Handler) => Handler {
   const schemas = schemasOf(modules);
   return (handler) => {
-    if (handler.method !== 'FIELD') return handler;
+    // `__resolveType` is declared like a field resolver, but no client can ask for it.
+    if (handler.method !== 'FIELD' || handler.paths.includes('__resolveType')) return handler;
     const { prototype, key } = handler;
     const name = resolverTypeOf(prototype, methodOf(prototype, key) as object);
     const isWayIn = schemas.some((schema) =>

@@ -1,10 +1,13 @@
 import { ApolloDriver } from '@nestjs/apollo';
-import { UseGuards } from '@nestjs/common';
+import { Inject, UseGuards } from '@nestjs/common';
 import { GraphQLModule, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
-import { auditRoutes, IgnoreOwnership, OwnershipGuard, Public } from 'nestjs-ownership';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { auditRoutes, IgnoreOwnership, Owned, OwnershipGuard, Public, Scoped } from 'nestjs-ownership';
+import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
 import { startApplication, startupError } from '../../support/application.js';
 import { bearer } from './support/assertions.js';
 import { entities, subgraph } from './support/federation.js';
+import { socketIo } from './support/gateways.js';
 import { post } from './support/graphql.js';
 
 const alice = bearer('alice');
@@ -162,4 +165,93 @@ describe('an entity of a subgraph', () => {
       [401],
     ]);
   });
+});
+
+describe("an interface's reference resolver", () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  class Review {
+    @PrimaryColumn('int') id;
+    @Column('varchar') ownerId;
+  }
+
+  @Resolver('Media')
+  class MediaResolver {
+    @ResolveField() __resolveType({ kind }) {
+      return kind;
+    }
+    @ResolveReference() @Public() @Scoped() find({ id }) {
+      return { id, kind: id };
+    }
+  }
+
+  @Resolver('Film')
+  class FilmsResolver {
+    constructor(@Inject(DataSource) private readonly dataSource: DataSource) {}
+    @ResolveReference() @IgnoreOwnership() find({ id }) {
+      return { id };
+    }
+    @ResolveField() reviews() {
+      return this.dataSource.manager.count(Review);
+    }
+  }
+
+  @Resolver('Song')
+  class SongsResolver {
+    @ResolveField() budget() {
+      return 9;
+    }
+  }
+
+  const typeDefs = `extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])
+    interface Media @key(fields: "id") { id: ID }
+    type Film implements Media @key(fields: "id") { id: ID, reviews: Int }
+    type Song implements Media @key(fields: "id") { id: ID, budget: Int }`;
+
+  beforeEach(async () => {
+    started = await startApplication({
+      entities: [Review],
+      imports: [GraphQLModule.forRoot({ ...subgraph(), typeDefs })],
+      providers: [MediaResolver, FilmsResolver, SongsResolver],
+    });
+    const reviews = ['alice', 'bob'].map((ownerId, id) => ({ id, ownerId }));
+    await started.app.get(DataSource).manager.insert(Review, reviews);
+  });
+
+  const besideMedia = (type, fields) =>
+    entities(
+      `... on ${type} { ${fields} }`,
+      ['Media', type].map((__typename) => ({ __typename, id: type })),
+    );
+
+  it("keeps its fields scoped beside a reference that an implementation's resolver serves", async () => {
+    const [{ _entities }] = await ask(alice, besideMedia('Film', 'reviews'));
+    expect(_entities[0]).toEqual({ reviews: 1 });
+  });
+
+  it('does not, by being public, open an object that the client has written', async () => {
+    const body = besideMedia('Song', 'budget');
+    expect(await ask(undefined, body)).toEqual([{ _entities: [{ budget: 9 }, { budget: null }] }, [401]]);
+    expect(await ask(alice, body)).toEqual([{ _entities: [{ budget: 9 }, { budget: 9 }] }, []]);
+  });
+});
+
+it("needs a caller for a gateway's handler that is a field resolver too", async () => {
+  @WebSocketGateway()
+  @Resolver('Page')
+  class Pages {
+    @SubscribeMessage('title') @ResolveField() title() {
+      return { event: 'answer', data: 'for callers' };
+    }
+  }
+  started = await startApplication({ providers: [Pages] });
+  for (const [authorization, status] of [
+    [undefined, 401],
+    [alice, 200],
+  ]) {
+    const client = await socketIo.connect(started, authorization, {});
+    const reply = await client.open('title', {}).next();
+    client.close();
+    expect(reply.status).toBe(status);
+  }
 });
