@@ -1,4 +1,4 @@
-// The module
+// The module and its options
 export { type OwnershipAsyncOptions, OwnershipModule } from './module/ownership.module.js';
 export type {
   OwnershipOptions,

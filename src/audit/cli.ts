@@ -43,7 +43,7 @@ async function main(): Promise<void> {
     return;
   }
   const path = locateFile(command.file);
-  // Loaded late, so that help and a mistyped name do not wait for Nest.
+  // The audit is loaded late, so that `--help` and a mistyped file name do not wait for Nest to load.
   const { auditFile, auditPolicies } = await import('./command/audit-file.js');
   const warn = (text: string): unknown => writeError(`nestjs-ownership: ${text}\n`);
   if (command.policies) {
@@ -56,7 +56,7 @@ async function main(): Promise<void> {
   end(routes.some(({ status }) => status === 'unannotated') ? UNANNOTATED : PASSED, writeOut, text);
 }
 
-// However the application's code stops the audit, the exit code must not read as a verdict.
+// If the application's code stops the audit, the exit code must be 2, since 0 and 1 are verdicts on the routes.
 process.on('uncaughtException', fail);
 process.on('exit', () => {
   if (isEnding) return;

@@ -23,7 +23,7 @@ type IdentifyCall = (claimsOrUser: unknown) => MaybePromise<Identity | null | un
 
 interface Jwt {
   readonly sources: readonly TokenSource[];
-  /** The first one that `tokenFrom` names. */
+  /** The first scheme that `tokenFrom` names, which a 401 asks the client to use. */
   readonly scheme: string | undefined;
   readonly verifier: TokenVerifier;
   readonly mapping: IdentityMapping;
@@ -31,9 +31,9 @@ interface Jwt {
 
 /** Finds out who is calling: from a token, through Passport strategies, or from `request.user`. */
 export class Authenticator {
-  /** True with neither `jwt` nor `strategies`. */
+  /** True when the caller comes from `request.user`, because neither `jwt` nor `strategies` is set. */
   readonly readsRequestUser: boolean;
-  /** For the log at start-up. */
+  /** Doubts about the options, which start-up writes to the log. */
   readonly warnings: readonly string[];
 
   private readonly log = new ThrottledLog();
@@ -71,7 +71,7 @@ export class Authenticator {
     this.readsRequestUser = this.jwt === undefined && this.strategyNames.length === 0;
   }
 
-  /** To be called once the application's providers exist: strategies are looked for among them. */
+  /** Finds the named strategies among the application's providers, so call it once those exist. */
   bindStrategies(providerInstances: () => Iterable<object>, problems: Problems): void {
     this.providerInstances = providerInstances;
     this.requireStrategies(this.strategyNames, 'strategies', problems);
@@ -88,9 +88,9 @@ export class Authenticator {
   }
 
   /**
-   * Gives `undefined` when no credentials were sent, and throws 401 for bad ones. A failure on our own side
-   * is never a 401. Nothing is written to the response: the guard answers in its transport's form.
-   * With `strategyNames`, only those strategies are asked, whatever the module's options say.
+   * Finds the request's caller. It gives `undefined` when no credentials were sent, and throws 401 for bad ones. A
+   * failure of the server is never a 401. Nothing is written to the response, since the guard answers in its
+   * transport's form. With `strategyNames`, only those strategies are asked, whatever the module's options say.
    */
   authenticate(request: AuthenticationRequest, strategyNames?: readonly string[]): Found {
     try {
@@ -125,7 +125,7 @@ export class Authenticator {
   }
 
   private fromRequestUser(request: AuthenticationRequest): Found {
-    // On Fastify, Nest's middleware gets Node's own request.
+    // On Fastify, Nest's middleware gets Node's own request, and so sets the user on `request.raw`.
     const user =
       request.user ?? (request.raw instanceof Readable && (request.raw as AuthenticationRequest).user);
     return user ? this.fromUser(user) : undefined;
@@ -176,7 +176,7 @@ export class Authenticator {
       if (outcome.kind === 'success') return this.fromUser(outcome.user);
       if (outcome.kind === 'error') throw outcome.error;
       const latest = outcome.kind === 'fail' ? meaningOfFailure(name, strategy, outcome, request) : undefined;
-      // Credentials that one side could not check may be good, so its fault outranks the other's refusal.
+      // Credentials that one strategy could not check may be good, so its outage outranks another's refusal.
       const isFault = latest !== undefined && !(latest instanceof AuthenticationRequiredException);
       if (isFault)
         this.log.write(
@@ -189,7 +189,7 @@ export class Authenticator {
 
   private fromClaims(claims: Claims, mapping: IdentityMapping): Found {
     if (this.identify === undefined) return toAuthentication(mapping.ofToken(claims));
-    // A lookup by an undefined id finds the first user on TypeORM 0.3, so `identify` never sees such a token.
+    // This throws for a token with no id. On TypeORM 0.3, `identify` would find the first user by an undefined id.
     mapping.tokenId(claims);
     return this.identified(this.identify(claims));
   }

@@ -4,7 +4,7 @@ import { tokenRejection } from './refusals/rejection.js';
 import type { PassportStrategy } from './passport/run-strategy.js';
 import { BEARER } from './tokens/token-sources.js';
 
-/** What a strategy's `fail` means: bad credentials, a fault of ours, or (`undefined`) that none were sent. */
+/** Interprets a strategy's `fail`: 401 for bad credentials, 503 for an outage, or nothing if none were sent. */
 export function meaningOfFailure(
   name: string,
   strategy: PassportStrategy,
@@ -20,7 +20,7 @@ export function meaningOfFailure(
   if (keysUnavailable || (typeof status === 'number' && status >= 500)) {
     return new ServiceUnavailableException(undefined, { cause: info, description: 'Service Unavailable' });
   }
-  // Only passport-jwt tells whether it found credentials, wherever it looks. For others, the header has to.
+  // Only passport-jwt says whether it found credentials. For other strategies, an Authorization header is the sign.
   const sent =
     strategy.name === 'jwt'
       ? error.message !== 'No auth token' || BEARER.read(request) !== undefined

@@ -1,29 +1,29 @@
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { RuleContext, Scope } from '../support/rule-context.js';
 
-/** Called as `(context, ...args)`. May be async. */
+/** A function of your own for rules. It gets the rule's context, then the call's arguments, and may be async. */
 export type ExpressionFunction = (context: RuleContext, ...args: never[]) => unknown;
 
-/** The application's additions to the language. */
+/** Your own additions to the language of rules. */
 export interface ExpressionOptions {
-  /** Called as `name(…)`. */
+  /** Functions that a rule calls as `name(…)`. One replaces a built-in function of the same name. */
   readonly functions?: Readonly<Record<string, ExpressionFunction>>;
-  /** Reached as `T(name)`. */
+  /** Enums and classes whose constants and static methods a rule reaches as `T(name)`. */
   readonly types?: Readonly<Record<string, object>>;
-  /** Read as `#name`. */
+  /** Values that a rule reads as `#name`. An argument of the same name comes first. */
   readonly variables?: Readonly<Record<string, unknown>>;
 }
 
 export interface ProviderReference {
-  /** The instance, or the prototype of a scoped provider: where its methods are looked for at start-up. */
+  /** Where start-up looks for the provider's methods: its instance, or its prototype if it has no single instance. */
   readonly shape: object;
-  /** True when `resolve` always gives a Promise. */
+  /** True for a provider with no single instance, such as a request-scoped one. `resolve` then gives a Promise. */
   readonly scoped: boolean;
   resolve(scope: Scope): MaybePromise<object>;
 }
 
 export interface ProviderDirectory {
-  /** A string says why the name cannot be used, such as two providers sharing it. */
+  /** Finds the provider for `@name`. A string says why the name cannot be used, such as two providers sharing it. */
   find(name: string): ProviderReference | string | undefined;
   names(): Iterable<string>;
 }
@@ -46,7 +46,7 @@ export const callDirectly: CallTrusted = (call) => call();
 export interface Environment extends ExpressionOptions {
   readonly providers?: ProviderDirectory;
   readonly permissions?: Permissions;
-  /** Goes around every call from a rule into the application's code. */
+  /** Wraps every call from a rule into the application's code, so that it runs outside `@Scoped()`. */
   readonly callTrusted?: CallTrusted;
 }
 
@@ -58,20 +58,20 @@ export interface RuleSite {
   readonly aliases?: ReadonlyMap<string, number>;
   /** The position of a rest parameter, whose name stands for a list of all arguments from there on. */
   readonly restIndex?: number;
-  /** Said after an unknown `#name` when no known name is near. */
+  /** The hint in the error for an unknown `#name`, when no known name is like it. */
   readonly unknownArgumentHint?: string;
   readonly hasReturnObject?: boolean;
   readonly hasFilterObject?: boolean;
 }
 
-/** Which parts of a scope, other than the caller, a rule may read. */
+/** Which parts of a call, other than the caller, a rule may read. */
 export interface Reads {
-  /** Positions of arguments. */
+  /** The positions of the arguments that the rule reads. */
   readonly args: ReadonlySet<number>;
   readonly target: boolean;
   readonly returnObject: boolean;
   readonly filterObject: boolean;
-  /** The whole scope is handed to code that may read any of it: a custom function, or `#root` as a value. */
+  /** True when the whole context goes to code that may read any of it: a custom function, or `#root` as a value. */
   readonly anything: boolean;
 }
 
@@ -85,6 +85,6 @@ export interface CompiledRule {
   readonly async: boolean;
   /** Synchronous unless something that it calls gives a Promise. Exceptions from such calls propagate. */
   decide(scope: Scope): MaybePromise<Verdict>;
-  /** After a denial: whether a token with more scopes might have passed. */
+  /** Tells, after a denial, whether a token with more OAuth scopes might have passed. */
   lacksScope?(authorities: ReadonlySet<string>): boolean;
 }

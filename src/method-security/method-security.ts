@@ -41,11 +41,11 @@ function cached<K, V>(
 interface Entry {
   readonly place: MethodPlace;
   plan?: MethodPlan;
-  /** For the method's routes, where `publicPaths` opens them and not its other transports. */
+  /** A second entry for calls over HTTP, where `publicPaths` opens the method's routes but not its other transports. */
   readonly ofRoutes?: Entry;
 }
 
-/** Compiles and keeps the plans of one application. */
+/** Compiles the rules of each secured method into a plan for one application, and keeps the plans. */
 export class MethodSecurity implements CopyTools {
   readonly appSecurity: AppSecurity;
   readonly masks = new Masks();
@@ -56,12 +56,12 @@ export class MethodSecurity implements CopyTools {
     this.appSecurity = settings.appSecurity;
   }
 
-  /** Which rules hold, without compiling them. */
+  /** Tells which rules hold for a method, without compiling them. */
   placeOf(prototype: object, key: MemberKey, holder = prototype, overHttp = false): MethodPlace {
     return this.entryOf(prototype, key, holder, overHttp).place;
   }
 
-  /** Throws an `OwnershipConfigError` with every mistake in the method's rules. */
+  /** Gives the method's compiled plan, or throws an `OwnershipConfigError` with every mistake in its rules. */
   planOf(prototype: object, key: MemberKey, holder = prototype, overHttp = false): MethodPlan {
     const entry = this.entryOf(prototype, key, holder, overHttp);
     return (entry.plan ??= this.compile(entry.place));
@@ -109,7 +109,7 @@ export class MethodSecurity implements CopyTools {
     const verifies = effective.rules.some(({ declaration }) => declaration.kind === 'VerifyOwnership');
     if (verifies || effective.verifiedEntities.length > 0) {
       const steps = problems.attempt(() => this.settings.ownershipSteps(place)) ?? [];
-      // A rule may read the verified row, which is an argument only once the check has run.
+      // A rule may read a `@VerifiedEntity()` argument, so the check that loads it goes before the first such rule.
       const firstReader = before.findIndex(
         (step) => !step.guardSettles && step.declaration.kind !== 'PreFilter',
       );
@@ -118,7 +118,7 @@ export class MethodSecurity implements CopyTools {
     }
 
     const [first] = before;
-    // Written out, because V8 would give plans made with `...place` several layouts.
+    // The properties are written out, because V8 would give plans made with `...place` several object layouts.
     const plan: MethodPlan = {
       prototype,
       holder,
@@ -169,7 +169,7 @@ export class MethodSecurity implements CopyTools {
     if (effective.onDenied === undefined) return undefined;
     const mask = compileMask(name, effective.onDenied.handler, this.settings.findProvider, this.masks);
     if (mask === undefined || after.at(-1)?.declaration.kind !== 'AuthorizeReturnObject') return mask;
-    // A handler may return part of the refused object, whose own rules still hold.
+    // A denial handler may return part of the refused object, whose property rules must still be applied.
     return (call, refusal) =>
       andThen(mask(call, refusal), (value) => authorizedCopy(this, call.access, value));
   }

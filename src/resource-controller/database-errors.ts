@@ -7,14 +7,14 @@ interface DriverError {
   message?: unknown;
 }
 
-/** The code of PostgreSQL or MariaDB, or the message of SQLite. */
+/** These match the error code of PostgreSQL or MariaDB, or the message of SQLite. */
 const DUPLICATE = /^(23505|ER_DUP_ENTRY)$|UNIQUE constraint failed/;
 const REFERENCED =
   /^(23503|ER_ROW_IS_REFERENCED(_2)?|ER_NO_REFERENCED_ROW(_2)?)$|FOREIGN KEY constraint failed/;
 
 /** SQL's class of data exceptions: a value is malformed, too long or out of range for its column. */
 const DATA_EXCEPTION = /^22[\dA-Z]{3}$/;
-/** MySQL gives this one, for a bad member of a set among others, the SQL state of a warning. */
+/** MySQL's error for a bad member of a SET, among others. It has a warning's SQL state, so it is known by number. */
 const DATA_TRUNCATED = 1265;
 
 function isBadValue({ code, errno, sqlState }: DriverError): boolean {
@@ -29,7 +29,7 @@ export function rethrowAsClientError(error: unknown): never {
   if (isBadValue(driverError))
     throw new BadRequestException(['A value does not fit its column'], { cause: error });
 
-  // The constraint decides, since a look beforehand could neither see others' rows nor win a race.
+  // The database's constraint finds a conflict, since a query beforehand could neither see others' rows nor win a race.
   const violates = (kind: RegExp): boolean =>
     kind.test(String(code)) || (!/^(\d|ER_)/.test(String(code)) && kind.test(String(message)));
   if (violates(DUPLICATE))

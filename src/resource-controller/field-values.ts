@@ -3,9 +3,9 @@ import { BadRequestException } from '@nestjs/common';
 import { type ColumnMetadata, type ColumnType, columnTypeOf } from '../policy/schema/column-type.js';
 import { isStorableText, parseStored } from '../policy/schema/id-parser.js';
 
-/** MariaDB's `text` holds no more, and the answer should not depend on the database. */
+/** The size of MariaDB's `text`. It is the limit everywhere, so that the answer does not depend on the database. */
 const MOST_TEXT_BYTES = 65_535;
-/** What a varchar with no length is on MariaDB. */
+/** The length that a varchar gets on MariaDB when it declares none. */
 const DEFAULT_LENGTH = 255;
 const LARGEST_FLOAT = 3.4e38;
 const TIME_OF_DAY = /^(([01]?\d|2[0-3]):[0-5]?\d(:[0-5]?\d(\.\d+)?)?|24:00(:00)?)$/;
@@ -15,12 +15,12 @@ function textProblem(column: ColumnMetadata, { name }: ColumnType, value: unknow
   if (/^(medium|long)text$/.test(name)) return undefined;
   if (Buffer.byteLength(value) > MOST_TEXT_BYTES) return `must be at most ${MOST_TEXT_BYTES} bytes long`;
   const length = Number(column.length) || (name.includes('char') ? DEFAULT_LENGTH : Infinity);
-  // Databases count code points.
+  // Databases count code points, while a string's `length` counts UTF-16 units.
   return Array.from(value).length > length ? `must be at most ${length} characters long` : undefined;
 }
 
 function timeProblem({ dialect }: ColumnType, value: unknown): string | undefined {
-  // SQLite stores any text. The servers refuse what is no time, and each knows more forms than this one.
+  // Only SQLite needs this check, since it stores any text. The servers refuse a bad time, and know more forms.
   const isTime = typeof value === 'string' && (dialect !== 'sqlite' || TIME_OF_DAY.test(value));
   return isTime ? undefined : 'must be a time such as 12:30:00';
 }

@@ -18,7 +18,7 @@ export function withoutHiddenFields<Row extends ObjectLiteral>(metadata: EntityM
   return row;
 }
 
-/** With a hidden column in the path, 403 in place of 404 would confirm a guess at its value. */
+/** Refuses a `by` column that is a hidden field, since 403 in place of 404 would confirm a guess at its value. */
 export function assertNotHidden(where: string, metadata: EntityMetadata, by: string): void {
   const columns = metadata.findColumnsWithPropertyPath(by);
   if (!readGuardsOf(metadata).some((guard) => columns.some((column) => covers(guard, column)))) return;

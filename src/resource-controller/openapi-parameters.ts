@@ -1,4 +1,4 @@
-// What @ApiQuery and @ApiBody would record. @nestjs/swagger is optional, so it cannot be imported here.
+// This file records what @ApiQuery and @ApiBody would, since @nestjs/swagger is optional and cannot be imported.
 // test/swagger/resource-routes.test.ts pins the key and the shapes.
 const PARAMETERS = 'swagger/apiParameters';
 

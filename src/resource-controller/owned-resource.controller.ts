@@ -30,7 +30,7 @@ import { LIMIT, OFFSET, readPage } from './paging.js';
 import { readFromPrimary } from './read-from-primary.js';
 import { isInsertable, isUpdatable, settableColumns, updatesAnything } from './settable-columns.js';
 
-/** A DTO class holds with or without a global ValidationPipe. */
+/** Binds the body, and validates it by the DTO class whether or not the application has a global ValidationPipe. */
 function bodyAs(dto: Type<object> | undefined): ParameterDecorator {
   return dto === undefined ? Body() : Body(new ValidationPipe({ expectedType: dto }));
 }
@@ -56,7 +56,10 @@ function newOwnerIn(body: unknown, ownerColumn: readonly ColumnMetadata[]): stri
   return ownerId;
 }
 
-/** A base class with create, list, read, update, delete and transfer routes for an `OwnedResource`. */
+/**
+ * Makes a base class with create, list, read, update, delete and transfer routes for an `OwnedResource`. Extend it with
+ * a `@Controller()`, and import `OwnershipModule.forFeature([entity])`.
+ */
 export function OwnedResourceController<Entity extends OwnedResource>(
   entity: Type<Entity>,
   options: OwnedResourceOptions<NoInfer<Entity>> = {},
@@ -73,8 +76,8 @@ export function OwnedResourceController<Entity extends OwnedResource>(
   const describesFields = (dto: unknown): MethodDecorator =>
     dto ? () => undefined : DescribesBody({ properties });
 
-  // On the class, because on a method it would lift a subclass's own @VerifyOwnership.
-  // @Scoped() here would also scope a subclass's hooks and the application's interceptors, so that is for it to add.
+  // The opt-out is on the class, because on a method it would lift a subclass's own @VerifyOwnership. @Scoped() is left
+  // to the subclass, since it would also scope its hooks and the application's interceptors.
   @IgnoreOwnership("the entity's policy is applied by a ScopedRepository")
   class OwnedResourceBase implements OwnedResourceRoutes<Entity>, OnApplicationBootstrap {
     @InjectScopedRepository(entity, dataSource)
@@ -150,7 +153,7 @@ export function OwnedResourceController<Entity extends OwnedResource>(
       return hasHiddenFields(this.repository.metadata) ? readBack(this, row) : row;
     }
 
-    // A subclass's rules are for the routes, which have passed them by the time that these run.
+    // The hooks are public so that a subclass's class-level rules, which the route has passed, are not asked of them.
     @Public()
     beforeCreate(_row: Entity): void | Promise<void> {}
 

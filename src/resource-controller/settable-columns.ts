@@ -35,7 +35,7 @@ export const isInsertable = (column: ColumnMetadata): boolean => column.isInsert
 
 export const isUpdatable = (column: ColumnMetadata): boolean => column.isUpdate && !isComputed(column);
 
-/** TypeORM leaves out `undefined` and a column with `update: false`, and throws if nothing else is left. */
+/** False where TypeORM would throw for an empty update, since it leaves out `undefined` and `update: false` columns. */
 export function updatesAnything(metadata: EntityMetadata, changes: object): boolean {
   return Object.entries(changes).some(
     ([name, value]) => value !== undefined && metadata.findColumnWithPropertyPath(name)?.isUpdate !== false,

@@ -1,5 +1,6 @@
 import { shareInstanceCheck } from './process-wide.js';
 
+/** One mistake in an `OwnershipConfigError`. */
 export interface ConfigProblem {
   /** The class, `Class.method` or option at fault. */
   readonly where: string;
@@ -7,11 +8,15 @@ export interface ConfigProblem {
   readonly message: string;
 }
 
-/** Every mistake found at start-up. */
+/** Stops start-up, and lists every mistake that was found in rules, policies and options. */
 export class OwnershipConfigError extends Error {
+  /** The name by which the error can be told without importing its class. */
   override readonly name = 'OwnershipConfigError';
 
-  constructor(readonly problems: readonly ConfigProblem[]) {
+  constructor(
+    /** Each mistake as data. The message lists them all. */
+    readonly problems: readonly ConfigProblem[],
+  ) {
     const heading = problems.length === 1 ? '1 problem' : `${problems.length} problems`;
     const details = problems.map(({ where, message }) => `${where}: ${message.replaceAll('\n', '\n    ')}`);
     super([heading, ...details].join('\n\n'));
@@ -42,7 +47,7 @@ export class Problems {
     }
   }
 
-  /** `hint` is one more line for each problem. */
+  /** Throws one `OwnershipConfigError` for all the problems, with `hint` as one more line of each. */
   throwIfAny(hint?: string): void {
     if (this.found.size === 0) return;
     const problems = [...this.found.values()];

@@ -1,7 +1,7 @@
 /** A value that is only wrapped in a Promise when some step had to wait. */
 export type MaybePromise<T> = T | Promise<T>;
 
-/** True for any thenable, since `instanceof Promise` misses those of other realms and libraries. */
+/** True for any thenable, since `instanceof Promise` misses those of other libraries and `vm` contexts. */
 export function isPromise<T>(value: MaybePromise<T> | PromiseLike<T>): value is Promise<T> {
   return (
     typeof value === 'object' && value !== null && typeof (value as { then?: unknown }).then === 'function'
@@ -30,7 +30,7 @@ export function mapAll<T, U>(items: readonly T[], work: (item: T) => MaybePromis
   return allOf(results);
 }
 
-/** For a result that nobody will wait for. */
+/** Keeps a Promise that nobody will wait for from causing an unhandled rejection. */
 export function abandon(value: unknown): void {
   if (isPromise(value)) value.then(undefined, () => undefined);
 }

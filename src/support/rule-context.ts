@@ -1,8 +1,10 @@
 import type { Authentication, Caller, Principal } from './caller.js';
 
-/** What Express and Fastify requests have in common. */
+/** The HTTP request as a rule sees it: what Express's and Fastify's have in common. */
 export interface RuleRequest {
+  /** The headers, by their names in lower case. */
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  /** Anything else that the platform's request has, such as `ip`. */
   readonly [property: string]: unknown;
 }
 
@@ -15,17 +17,24 @@ export interface RuleContext<
 > {
   /** Absent for an anonymous caller. */
   readonly authentication: Authentication | undefined;
+  /** The caller's claims or user object. Absent for an anonymous caller. */
   readonly principal: Principal | undefined;
+  /** The arguments of the secured method. */
   readonly args: Args;
   /** The object whose method is called, or the row in an entity's rule. */
   readonly target: Target;
   /** The HTTP request behind this call, if there is one. */
   readonly request: RuleRequest | undefined;
+  /** The method's result, in `@PostAuthorize`. */
   readonly returnObject: Returned;
+  /** The element that is being judged, in `@PreFilter` and `@PostFilter`. */
   readonly filterObject: Element;
 }
 
-/** Everything that one evaluation of a rule can read. Build it with `createScope`, to keep one shape. */
+/**
+ * Everything that one evaluation of a rule can read. It has nothing to do with `@Scoped()`. Build it with
+ * `createScope`, so that V8 sees one object layout.
+ */
 export interface Scope {
   readonly caller: Caller;
   readonly request: unknown;

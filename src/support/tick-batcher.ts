@@ -13,7 +13,10 @@ function endOfTick(): Promise<void> {
 export class TickBatcher<Item, Result> {
   private readonly open = new Map<unknown, Batch<Item, Result>[]>();
 
-  /** Calls share a batch when their identities are equal part by part. The first one's `run` serves them all. */
+  /**
+   * Adds items to this tick's batch, and gives their results. Calls share a batch when their `identity` lists are equal
+   * part by part, and the first call's `run` serves them all.
+   */
   async add(
     identity: readonly unknown[],
     items: readonly Item[],

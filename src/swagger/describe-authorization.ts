@@ -8,8 +8,9 @@ import { type OpenApiDocument, type Operation, operationsOf } from './document-o
 import { declareParameters } from './id-parameters.js';
 import { SecuritySchemes } from './security-schemes.js';
 
+/** The options of `describeAuthorization`. */
 export interface DescribeAuthorizationOptions {
-  /** `false` leaves the rules' text out of a document that is published. The locks and responses stay. */
+  /** With `false`, the rules' text is left out, as for a published document. The locks and responses stay. */
   readonly includeRules?: boolean;
 }
 
@@ -31,7 +32,7 @@ function describeRules(operation: Operation, rules: readonly string[]): void {
   else delete operation.description;
 }
 
-/** Something other than a missing caller can refuse the call. */
+/** True when something other than a missing caller can refuse the call. */
 function hasRules({ rules, mode }: EffectiveRules): boolean {
   return rules.length > 0 || mode === 'Scoped';
 }
@@ -46,7 +47,7 @@ function describeLock(
   const usesCaller = !isPublic || hasRules(effective) || prefersCaller || callerSource !== undefined;
   if (isPublic ? operation.security : operation.security?.length) return;
   const required = usesCaller ? schemes.requirementsFor(callerSource) : [];
-  // The empty requirement makes the others optional.
+  // In OpenAPI, an empty requirement makes the others optional.
   if (required.length > 0) operation.security = isPublic ? [{}, ...required] : required;
   else if (hasDefault) operation.security = [];
 }

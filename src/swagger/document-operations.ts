@@ -40,7 +40,9 @@ function indexBy(
   return index;
 }
 
-/** Of handlers that share a path, such as versions chosen by a header, the document keeps the last. */
+/**
+ * Picks an operation's handler by its id. Failing that it is the last on the path, which is the one that Swagger keeps.
+ */
 function handlerOf({ operationId = '' }: Operation, routes: InspectedRoute[]): InspectedRoute | undefined {
   const isNamed = ({ route }: InspectedRoute): boolean =>
     `${operationId.replace(/\[\d+\]/, '')}_`.startsWith(`${route.handler.replace('.', '_')}_`);

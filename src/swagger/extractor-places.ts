@@ -2,7 +2,7 @@
 
 type Extractor = (request: object) => unknown;
 
-/** As OpenAPI names it. */
+/** A place for a token, in OpenAPI's words. */
 export interface Place {
   readonly in: 'header' | 'cookie' | 'query';
   readonly name: string;
@@ -10,7 +10,8 @@ export interface Place {
 
 const TOKEN = 'header.claims.signature';
 const PARTS = { headers: 'header', cookies: 'cookie', signedCookies: 'cookie', query: 'query' } as const;
-// An extractor takes these out of a text, which cannot tell what was sought in it. So the usual ones are tried.
+// An extractor parses a scheme out of a header, or a parameter out of the URL, and no proxy can see which name it
+// sought. So the usual names are tried.
 const USUAL_SCHEMES = ['Bearer', 'JWT', 'Token'];
 const USUAL_PARAMETERS = ['access_token', 'accessToken', 'auth_token', 'token', 'jwt'];
 
@@ -24,7 +25,7 @@ function findsToken(extract: Extractor, parts: Readonly<Record<string, unknown>>
   }
 }
 
-/** The words before the token in `Authorization` that it accepts. Bearer alone, where it accepts any. */
+/** The schemes in `Authorization` that the extractor accepts. If it accepts any, only Bearer is listed. */
 export function schemesReadBy(extract: Extractor): string[] {
   const found = USUAL_SCHEMES.filter((scheme) =>
     findsToken(extract, { headers: { authorization: `${scheme} ${TOKEN}` } }),
@@ -32,7 +33,7 @@ export function schemesReadBy(extract: Extractor): string[] {
   return found.length === USUAL_SCHEMES.length ? ['Bearer'] : found;
 }
 
-/** The headers, cookies and query parameters whose whole value it takes for the token. */
+/** The headers, cookies and query parameters whose whole value the extractor takes for the token. */
 export function placesReadBy(extract: Extractor): Place[] {
   return Object.entries(PARTS).flatMap(([part, place]) => {
     const asked = new Set<string | symbol>(place === 'query' ? USUAL_PARAMETERS : []);

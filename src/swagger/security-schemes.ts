@@ -22,7 +22,7 @@ const schemeAt = (place: Place): NamedScheme => [place.in, { type: 'apiKey', ...
 
 function schemesOfExtractor(extract: (request: object) => unknown): NamedScheme[] {
   const schemes = schemesReadBy(extract).flatMap((scheme) => schemesOfTokenSource({ scheme }));
-  // A function that strips a scheme often takes a bare token from that header too.
+  // An extractor that strips a scheme often takes a bare token from `Authorization` too, which is not listed twice.
   const places = placesReadBy(extract).filter(({ name }) => schemes.length === 0 || name !== 'authorization');
   return [...schemes, ...places.map(schemeAt)];
 }
@@ -32,7 +32,7 @@ function schemesOfTokenSource(source: unknown): NamedScheme[] {
   const { cookie, scheme = 'Bearer' } = (source ?? {}) as { cookie?: string; scheme?: string };
   if (cookie !== undefined) return [schemeAt({ in: 'cookie', name: cookie })];
   if (scheme.toLowerCase() === 'bearer') return [['bearer', BEARER]];
-  // Swagger UI can send no HTTP scheme but Basic and Bearer.
+  // Swagger UI can send no HTTP scheme but Basic and Bearer, so any other is described as a header.
   const description = `The token, after \`${scheme}\` and a space.`;
   return [[scheme.toLowerCase(), { type: 'apiKey', in: 'header', name: 'Authorization', description }]];
 }
@@ -62,7 +62,7 @@ export class SecuritySchemes {
     this.ofModule = [...new Set([...ofJwt, ...ofStrategies.flat()].map((it) => this.nameOf(it)))];
   }
 
-  /** Any one of them lets a caller in. */
+  /** The security requirements of an operation, any one of which lets a caller in. */
   requirementsFor(source: CallerSource | undefined): SecurityRequirement[] {
     if (source?.kind === 'Public') return [];
     const { security } = this.document;
@@ -71,7 +71,7 @@ export class SecuritySchemes {
     return names.map((name) => ({ [name]: [] }));
   }
 
-  /** The document's own scheme of that kind, or a new one. */
+  /** Gives the name of the document's own scheme of that kind, and adds one if it has none. */
   private nameOf([preferred, scheme]: NamedScheme): string {
     const { schemes } = this;
     const existing = Object.keys(schemes).find((name) => isAlike(schemes[name], scheme));
@@ -82,14 +82,14 @@ export class SecuritySchemes {
     return name;
   }
 
-  /** A strategy's scheme has its name. False where there is none, as for a password in the body. */
+  /** Declares a scheme under the strategy's name. Gives false if none is known, as for a password in the body. */
   private declareStrategy(name: string): boolean {
     const [found] = Object.hasOwn(this.schemes, name) ? [] : this.schemesOfStrategy(name);
     if (found !== undefined) this.schemes[name] = { ...found[1] };
     return Object.hasOwn(this.schemes, name);
   }
 
-  /** passport-jwt keeps its extractor in a private property, and offers no other way to tell. */
+  /** Finds a strategy's schemes from passport-jwt's private `_jwtFromRequest`, since nothing public tells them. */
   private schemesOfStrategy(name: string): NamedScheme[] {
     const instances = [...membersOf(this.application.modules)].flatMap(({ node }) => instanceOf(node) ?? []);
     try {

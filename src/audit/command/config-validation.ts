@@ -1,5 +1,5 @@
-// `ConfigModule.forRoot` validates the environment while the application's file loads. The scan cannot pass over
-// an import that has failed, since nothing says which module it was and that one may have had routes.
+// `ConfigModule.forRoot` validates the environment while the application's file loads, so this file wraps it. Skipping
+// the failed import later would not do: nothing says which module it was, and it may have had routes.
 import { createRequire } from 'node:module';
 import { CommandError, messageOf } from './command-line.js';
 import { exportsOf } from './root-module.js';
@@ -16,7 +16,9 @@ async function configModuleOf(path: string): Promise<ConfigModule | undefined> {
   }
 }
 
-/** With `skipOptions`, an environment that fails validation is used as it is. Without, the failure is explained. */
+/**
+ * Handles an environment that fails validation: with `skipOptions` it is used as it is, and otherwise the audit stops.
+ */
 export async function watchConfigValidation(
   path: string,
   skipOptions: boolean,

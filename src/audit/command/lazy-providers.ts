@@ -1,6 +1,6 @@
-// An options factory often injects a service only to call it later, in `identify`. So every dependency is a
-// stand-in at first; one that is touched is made, and the work starts over. The metadata keys and the
-// shapes of Nest's provider records are pinned by test/audit/command.test.ts.
+// The audit must call an options factory without starting the application. A factory often injects a service only to
+// call it later, in `identify`. So every dependency is a stand-in at first; one that is touched is made, and the work
+// starts over. test/cli/audit.test.ts pins Nest's metadata keys and provider records.
 import type { ModulesContainer } from '@nestjs/core';
 import type { NestModuleNode, ProviderNode } from '../../guard/application-classes.js';
 import { metadataOf } from '../../method-security/reflection/nest-metadata.js';
@@ -8,7 +8,9 @@ import { metadataOf } from '../../method-security/reflection/nest-metadata.js';
 const DATABASE_MODULES = ['TypeOrmCoreModule', 'TypeOrmModule'];
 const CONFIG_MODULE = 'ConfigModule';
 
-/** Can be passed on and derived from, as by `getRepository()`, but has no answer to wait for or to read. */
+/**
+ * A stand-in for the database. It allows calls such as `getRepository()`, but throws when a result is awaited or read.
+ */
 function absentDatabase(): unknown {
   const proxy: unknown = new Proxy(() => undefined, {
     apply: () => proxy,
@@ -45,7 +47,7 @@ export class LazyProviders {
 
   constructor(private readonly modules: ModulesContainer) {}
 
-  /** Runs `work` again and again, until it has touched nothing that is not made. */
+  /** Runs `work`, makes the providers whose stand-ins it touched, and repeats until it touches none. */
   async settle<T>(work: () => T): Promise<Awaited<T>> {
     for (;;) {
       try {
@@ -97,7 +99,7 @@ export class LazyProviders {
     if (node.host?.name === CONFIG_MODULE && typeof node.token === 'function') await this.loadConfig();
   }
 
-  /** @nestjs/config fills its service from providers on which the service does not depend. */
+  /** Makes the factories of `@nestjs/config`, which fill `ConfigService` although it does not depend on them. */
   private async loadConfig(): Promise<void> {
     if (this.hasLoadedConfig) return;
     this.hasLoadedConfig = true;

@@ -1,8 +1,8 @@
 import { Socket } from 'node:net';
 
 /**
- * Leaves every connection that this process opens from now on pending for ever: loading a module runs the
- * application's code, and a failure would set off its retries and error handlers. Resolves at the first attempt.
+ * Leaves every connection that this process opens from now on pending for ever. Loading a module runs the application's
+ * code, where a refused connection would set off retries and error handlers. The Promise resolves at the first attempt.
  */
 export function suspendConnections(): Promise<void> {
   return new Promise((attempted) => {

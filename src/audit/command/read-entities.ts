@@ -1,5 +1,5 @@
-// TypeORM builds its metadata only as it connects, and @nestjs/typeorm keeps what `forFeature` lists to itself.
-// So this reaches into both. test/audit/command.test.ts pins it.
+// TypeORM builds its metadata only as it connects, and @nestjs/typeorm does not export what `forFeature` lists. So this
+// file uses the internals of both. test/cli/audit.test.ts fails if they move.
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
@@ -24,7 +24,7 @@ function resolveFrom(path: string, name: string): string {
 
 async function listedByForFeature(path: string): Promise<Entities> {
   const folder = dirname(resolveFrom(path, '@nestjs/typeorm'));
-  // The entry point is beside dist in version 11, and inside it in 12.
+  // The entry point of @nestjs/typeorm is beside dist in version 11, and inside it in 12.
   const file = ['.', 'dist']
     .map((part) => join(folder, part, 'entities-metadata.storage.js'))
     .find(existsSync);
@@ -37,7 +37,7 @@ async function listedByForFeature(path: string): Promise<Entities> {
 async function listedInOptions(providers: LazyProviders, module: NestModuleNode): Promise<Entities> {
   const node = module.providers.get('TypeOrmModuleOptions');
   if (node === undefined) throw new Error('this version of @nestjs/typeorm provides them in an unknown way');
-  // A `useClass` factory is in TypeORM's own module, whose providers are otherwise taken for the database.
+  // A `useClass` factory is a provider of TypeORM's own module, so it is made here or it would get a stand-in.
   for (const token of node.inject ?? []) {
     const factory = module.providers.get(token as string);
     if (factory !== undefined) await providers.make(factory);
@@ -55,7 +55,7 @@ export async function readEntities(
   skipOptions: boolean,
   connectionAttempt: Promise<void>,
 ): Promise<EntityMetadata[]> {
-  // The application's own copy, whose decorators the entities have used.
+  // The application's own copy of TypeORM is used, since the entities' decorators have written to that one.
   const typeOrm = {
     ...(await exportsOf(resolveFrom(path, 'typeorm'))),
     ...(await exportsOf(resolveFrom(path, 'typeorm/connection/ConnectionMetadataBuilder.js'))),

@@ -16,7 +16,7 @@ export async function stalled(connectionAttempt: Promise<void>): Promise<never> 
   throw new Error('they wait for a network connection, and the audit opens none');
 }
 
-/** Only these change the audit, so an unset secret does not stop it. */
+/** Picks the options that change the audit, so that a mistake in another, such as an unset secret, does not stop it. */
 function relevantPart(given: unknown): OwnershipOptions {
   if (typeof given !== 'object' || given === null) throw new Error('they are not an object');
   const relevant = Object.entries(given).filter(([name]) =>
@@ -33,7 +33,8 @@ async function callFactory(providers: LazyProviders, node: ProviderNode): Promis
       return { options, summary: JSON.stringify([publicPaths, pointcuts, Object.keys(expressions ?? {})]) };
     });
   const first = await attempt();
-  // A stand-in cannot notice `flag ? a : b`. If the options differ without it, its value matters.
+  // A stand-in cannot notice that it is tested, as in `flag ? a : b`. So the factory is tried without the untouched
+  // ones too. If the options then differ, their values matter, and they are made.
   const untouched = providers.unmadeFactoriesOf(node);
   if (untouched.length === 0) return first.options;
   const without = await attempt(untouched).catch(() => first);
@@ -42,7 +43,9 @@ async function callFactory(providers: LazyProviders, node: ProviderNode): Promis
   return (await attempt()).options;
 }
 
-/** Calls the options' provider, without a database or any other connection, and then `use`, perhaps several times. */
+/**
+ * Reads the module's options with no database or other connection, and calls `use` with them, perhaps several times.
+ */
 export async function withOptions<T>(
   modules: ModulesContainer,
   node: ProviderNode,

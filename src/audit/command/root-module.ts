@@ -8,7 +8,7 @@ const MODULE_KEYS = ['imports', 'controllers', 'providers', 'exports'];
 /** The exports of an ES module or of a CommonJS one. */
 export async function exportsOf(path: string): Promise<Record<string, unknown>> {
   const loaded = (await import(pathToFileURL(path).href)) as Record<string, unknown>;
-  // Node finds only some of CommonJS's names, but `default` has them all.
+  // Node detects only some of a CommonJS module's named exports, but `default` has them all.
   const hasNames = typeof loaded.default === 'object' && !isModule(loaded.default);
   return hasNames ? { ...loaded, ...(loaded.default as object) } : { ...loaded };
 }
@@ -22,7 +22,7 @@ export function locateFile(file: string): string {
 }
 
 function metadataOn(type: unknown, key: string): unknown[] | undefined {
-  // The application loads reflect-metadata with Nest; a file that does not has no module.
+  // Nest loads reflect-metadata. If that is not loaded, the file has not used Nest, and so has no module.
   return typeof type === 'function' && 'getMetadata' in Reflect
     ? (Reflect.getMetadata(key, type) as unknown[] | undefined)
     : undefined;

@@ -1,5 +1,5 @@
-// Nest's preview mode still starts GraphQLModule, which calls its options factory and writes the schema file.
-// This is the first half of that mode: the scan, which makes no instance. test/audit/command.test.ts pins it.
+// This file runs only Nest's scan of the modules, which makes no instance. Nest's preview mode would also start
+// GraphQLModule, which calls its options factory and writes the schema file. test/cli/audit.test.ts pins the scan.
 import { createRequire } from 'node:module';
 import type { Type } from '@nestjs/common';
 import type * as Core from '@nestjs/core';
@@ -21,7 +21,7 @@ const NEST_FILES = [
   '@nestjs/core/router/route-path-factory.js',
 ];
 
-/** The copy that the application's file would load: Nest's tokens and symbols differ between copies. */
+/** Loads the copy of Nest that the application's file would load, since tokens and symbols differ between copies. */
 async function nestOf(path: string): Promise<Nest> {
   const nest = {};
   for (const name of NEST_FILES) {
@@ -36,7 +36,7 @@ async function nestOf(path: string): Promise<Nest> {
   return nest as Nest;
 }
 
-/** `RouterModule` does its work in its constructor, from the one value that it provides. */
+/** Constructs each `RouterModule`, since it sets the modules' path prefixes in its constructor. */
 function applyRouterModules(nest: Nest, modules: Core.ModulesContainer): void {
   for (const { metatype, providers } of modules.values()) {
     for (const { token, instance } of metatype === nest.RouterModule ? providers.values() : []) {

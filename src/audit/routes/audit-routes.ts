@@ -8,18 +8,21 @@ import { type Endpoint, endpointsOf } from './endpoints.js';
 import { type Protection, protectionOf } from './handler-protection.js';
 import { type RouteStatus, statusOf } from './route-status.js';
 
+/** One path of one handler, with what guards it. */
 export interface AuditedRoute {
   /** The HTTP method; `QUERY`, `MUTATION`, `SUBSCRIPTION`, `FIELD` or `REFERENCE`; `WS`; `MESSAGE` or `EVENT`. */
   readonly method: string;
-  /** For HTTP with the global prefix and a URI version. Otherwise the field, event or pattern. */
+  /** For HTTP, the path with the global prefix and a URI version. Otherwise the field, event or pattern. */
   readonly path: string;
-  /** `Class.method`. */
+  /** The handler's name, as `Class.method`. */
   readonly handler: string;
+  /** How well the route is guarded. `unannotated` and `role-only` are the ones to look at. */
   readonly status: RouteStatus;
   /** The rules and checks that hold, as written. */
   readonly rules: string[];
+  /** What explains the status, such as the parameter that no rule reads, or `@IgnoreOwnership`'s reason. */
   readonly reason?: string;
-  /** Only where a header, a media type or an extractor selects the version. */
+  /** The versions served. It is set only where a header, a media type or an extractor selects the version. */
   readonly versions?: string[];
 }
 
@@ -31,10 +34,10 @@ export interface InspectedRoute {
 
 export function inspectRoutes(application: AuditedApplication): InspectedRoute[] {
   const { modules, options } = application;
-  // Not the application's own, which keep their first answers: an audit must change nothing.
+  // The application's own directory and coverage cache their first answers, so the audit makes new ones.
   const directory = new HandlerDirectory(modules);
   const coverage = new ClassCoverage(modules, directory, options);
-  // Pointcuts apply only to the classes that it has listed.
+  // This call lists the classes, since pointcuts apply only to classes that have been listed.
   coverage.classes();
 
   const marked = markingWaysIn(modules);

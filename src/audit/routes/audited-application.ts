@@ -1,7 +1,7 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-// Not public, but @nestjs/swagger relies on it too, and a copy of its logic would drift from the router's.
-// test/audit/paths.test.ts compares the results with the routes that Express has.
+// RoutePathFactory is not public, but @nestjs/swagger relies on it too, and a copy of its logic would drift from the
+// router's. test/audit/paths.test.ts compares the results with the routes that Express has.
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { instanceOf, membersOf } from '../../guard/application-classes.js';
 import type { OwnershipOptions } from '../../module/options/ownership-options.js';
@@ -21,7 +21,7 @@ export function auditedApplication(app: Pick<INestApplicationContext, 'get'>): A
   }
   const modules = app.get(ModulesContainer, { strict: false });
   const config = app.get(ApplicationConfig, { strict: false });
-  // Not `app.get`, which ends the process when the provider is missing.
+  // The runtime is not fetched with `app.get`, which ends the process when a provider is missing.
   const member = [...membersOf(modules)].find(({ node }) => node.token === RUNTIME);
   const runtime = member && (instanceOf(member.node) as OwnershipRuntime | undefined);
   return { modules, config, paths: new RoutePathFactory(config), options: runtime?.options ?? {} };

@@ -15,12 +15,12 @@ const HOST_KEY = 'host';
 /** One place at which a handler is reached. */
 export interface Endpoint {
   readonly handler: Handler;
-  /** For HTTP as served, with the global prefix and a URI version. */
+  /** For HTTP, the path as served, with the global prefix and a URI version. */
   readonly path: string;
   readonly pathWithoutPrefix: string;
   /** The versions served, where a header or an extractor selects them and the path does not show them. */
   readonly versions: readonly string[];
-  /** From `@Controller({ host })`. */
+  /** The hosts that `@Controller({ host })` names. */
   readonly hosts: readonly unknown[];
 }
 
@@ -71,7 +71,7 @@ function httpEndpoints(
   );
 }
 
-/** In the order in which Nest registers them. */
+/** Lists the application's endpoints, in the order in which Nest registers them. */
 export function endpointsOf(application: AuditedApplication, directory: HandlerDirectory): Endpoint[] {
   const pathsSeen = new Map(directory.all().map((handler) => [handler, new Set<string>()]));
   const endpoints: Endpoint[] = [];

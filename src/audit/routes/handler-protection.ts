@@ -24,12 +24,12 @@ import { type ParameterRead, readsOfCheck, readsOfRule } from './parameter-reads
 /** What guards one handler, whichever of its paths is called. */
 export interface Protection {
   readonly effective: EffectiveRules;
-  /** As written, in the order of enforcement. */
+  /** The decorators as written, in the order of enforcement. */
   readonly rules: readonly string[];
   /** The `@VerifyOwnership` checks that have an id here. */
   readonly checks: readonly ResolvedCheck[];
   readonly reads: ReadonlySet<ParameterRead>;
-  /** `base-class`: no caller is needed because the rows decide, not because the author opened the route. */
+  /** Why no caller is needed. `base-class` is `@CallerOptional()`, where the entity's policy decides instead. */
   readonly openedBy: 'decorator' | 'publicPaths' | 'base-class' | undefined;
 }
 

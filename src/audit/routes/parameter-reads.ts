@@ -1,4 +1,4 @@
-// Which path parameters a rule reads. It works on the syntax tree, since compiling needs the providers.
+// This file finds the path parameters that a rule reads. It asks the syntax tree, since compiling needs the providers.
 import { ExpressionError } from '../../expression/expression-error.js';
 import { parse } from '../../expression/parse/parser.js';
 import { childrenOf, type Node } from '../../expression/parse/syntax-tree.js';
@@ -16,11 +16,11 @@ import { bindingsOf } from '../../method-security/reflection/nest-metadata.js';
 import { ruleLabel } from '../../method-security/rules/rule-compiler.js';
 import { configError } from '../../support/config-error.js';
 
-/** The rule may read any parameter, or judges the result, whichever parameters chose it. */
+/** Stands for all path parameters: the rule may read any of them, or it judges the result that they chose. */
 export const EVERY_PARAMETER = Symbol('every parameter');
 export type ParameterRead = string | typeof EVERY_PARAMETER;
 
-/** What is read of the path when these properties of an argument are. */
+/** The path parameters that a rule reads when it reads these properties of an argument. */
 function readsOfArgument(handler: Handler, index: number, steps: readonly string[]): ParameterRead[] {
   const { prototype, key, transport } = handler;
   const binding = bindingsOf(prototype, key, transport).find((candidate) => candidate.index === index);

@@ -12,6 +12,11 @@ export const ROUTE_STATUSES = [
   'public',
   'unannotated',
 ] as const;
+/**
+ * What guards a route: a check by id (`owned`), `@Scoped()` (`scoped`), other rules (`rule`), or rules that leave a
+ * path parameter unread (`role-only`). `ignored` and `public` routes have opted out, and nobody has decided on an
+ * `unannotated` one.
+ */
 export type RouteStatus = (typeof ROUTE_STATUSES)[number];
 
 export interface Judgement {
@@ -49,7 +54,7 @@ export function statusOf(endpoint: Endpoint, { effective, checks, reads, openedB
   const hasCheck = checks.length > 0;
   if (hasCheck && unread.length === 0) return judged('owned');
   if (isScoped && !(hasCheck && ignored !== undefined)) return judged('scoped', ignored?.reason);
-  // An opt-out answers for the parameters that no rule reads, but must not hide a check from the probe.
+  // `@IgnoreOwnership` excuses unread parameters. But the probe skips `ignored`, so a route with a check stays `owned`.
   if (ignored !== undefined)
     return judged(hasCheck ? 'owned' : read.length > 0 ? 'rule' : 'ignored', ignored.reason);
   if (unread.length > 0) return judged('role-only', whyUnread(unread, read, hasCheck));

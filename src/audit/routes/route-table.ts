@@ -14,7 +14,7 @@ const COLOURS: Record<RouteStatus, number> = {
 const HEADINGS = ['METHOD', 'PATH', 'HANDLER', 'STATUS'];
 const GAP = '  ';
 
-/** Line breaks would spoil the table, and escape sequences would reach the terminal. */
+/** Flattens text, since line breaks would spoil the table and escape sequences would reach the terminal. */
 export const oneLine = (text: string): string => text.replace(/[\p{Cc}\s]+/gu, ' ').trim();
 
 function cellsOf({ method, path, versions, handler, status }: AuditedRoute): string[] {

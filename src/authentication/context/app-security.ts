@@ -12,22 +12,30 @@ import {
   securityStorage,
 } from './security-store.js';
 
+/** One grant or denial, as `onDecision` gets it. */
 export interface Decision {
+  /** Whether access was given. A filter counts as granted only if it removed nothing. */
   readonly granted: boolean;
   /** Absent for an anonymous caller. */
   readonly authentication: Authentication | undefined;
   /** What was called, such as `TasksController.rename`. */
   readonly target: string;
+  /** The rule or the check that decided. */
   readonly rule: string;
+  /** Why it decided so, in words for a log. */
   readonly reason: string;
 }
 
+/** Is told of each grant and denial. If it throws or rejects, that is logged and changes nothing. */
 export type DecisionListener = (decision: Decision) => unknown;
 
-/** One application's side of the security context: its roles, its stores and its decision log. */
+/**
+ * What one application adds to the security context, which all applications in a process share: its role hierarchy and
+ * its `onDecision`. Each store names its `AppSecurity`, so that no application takes another's caller for its own.
+ */
 export class AppSecurity {
   private readonly logger = new Logger('Ownership');
-  /** The test kit's stores, as seen through this application's role hierarchy. */
+  /** For each store that `withMockUser` has opened, a copy with this application's role hierarchy applied. */
   private readonly mockUsers = new WeakMap<object, Access>();
 
   constructor(
@@ -40,7 +48,7 @@ export class AppSecurity {
     return { authentication, authorities: this.hierarchy.reach(authentication.authorities) };
   }
 
-  /** The current call's access, unless there is none or it belongs to another application. */
+  /** The current call's store. It is absent if the call has no caller yet, or belongs to another application. */
   peek(): Access | undefined {
     const store = securityStorage.getStore();
     if (store?.caller === undefined) return undefined;
@@ -48,7 +56,7 @@ export class AppSecurity {
     return store.appSecurity === undefined ? this.forMockUser(store as Access) : undefined;
   }
 
-  /** A store of the test kit, as this application sees it. */
+  /** Applies this application's role hierarchy to a store of the testing helpers, which know no application. */
   forMockUser(store: Access): Access {
     let access = this.mockUsers.get(store);
     if (access === undefined) {
@@ -58,7 +66,7 @@ export class AppSecurity {
     return access;
   }
 
-  /** Like `peek`, but `where` cannot go on without a context. */
+  /** Like `peek`, but throws where there is no store. `where` names the secured method in the error. */
   current(where: string): Access {
     const access = this.peek();
     if (access === undefined) throw missingContextError(where);

@@ -5,7 +5,7 @@ import { isPromise } from '../../support/maybe-promise.js';
 import { asTrusted, type SecurityStore, securityStorage } from './security-store.js';
 import { subscribedIn } from './subscriber-context.js';
 
-/** What the function returned, except that any thenable has become a Promise. */
+/** What `runAs` and its kin return: the function's result, except that any thenable has become a Promise. */
 export type RunResult<T> = T extends PromiseLike<infer Value> ? Promise<Value> : T;
 
 const storage: AsyncLocalStorage<SecurityStore | undefined> = securityStorage;
@@ -20,7 +20,7 @@ function bindObservable(store: SecurityStore, source: Observable<unknown>): Obse
         error: (error: unknown) => storage.run(outer, () => subscriber.error(error)),
         complete: () => storage.run(outer, () => subscriber.complete()),
       }),
-      // Stops a synchronous source too, which has given no subscription yet when the subscriber leaves.
+      // A synchronous source is still inside `subscribe` when the subscriber leaves, so unsubscribing cannot stop it.
       takeUntil(new Observable<void>((left) => subscriber.add(() => left.next()))),
     );
     storage.run(store, () => relay.subscribe({ error: noop }));
@@ -35,7 +35,7 @@ function bindGenerator(store: SecurityStore, generator: Generator): Generator {
   return generator;
 }
 
-/** Some thenables do their work only once `then` is called, which must happen in the present context. */
+/** Starts a lazy thenable now. Some do their work only once `then` is called, which must be in the present store. */
 function started(result: unknown): unknown {
   if (!isPromise(result) || result.then === Promise.prototype.then) return result;
   return new Promise((resolve, reject) => void result.then(resolve, reject));
@@ -55,7 +55,10 @@ export function runWith<T>(store: SecurityStore, fn: () => T): RunResult<T> {
   }) as RunResult<T>;
 }
 
-/** Calls application code that decides or observes, and whose answer may be awaited, outside any scope. */
+/**
+ * Calls trusted code of the application's, such as a rule's provider, outside any scope. A lazy thenable that it
+ * returns is started there too.
+ */
 export function callTrusted(call: () => unknown): unknown {
   return asTrusted(() => started(call()));
 }

@@ -6,16 +6,22 @@ import { accessAs, systemAccess } from './security-store.js';
 
 export { type RunResult, runWith };
 
-/** The current caller, and the way to set one outside a request. */
+/**
+ * Tells who the current caller is, and sets one where there is no request, as in a job or a seed. Inject it into any
+ * provider.
+ */
 export class SecurityContext {
   constructor(private readonly appSecurity: AppSecurity) {}
 
-  /** Absent for an anonymous caller, and where there is no security context. */
+  /** The current caller. It is absent for an anonymous one, and where there is no security context. */
   get authentication(): Authentication | undefined {
     return this.appSecurity.peek()?.caller.authentication;
   }
 
-  /** Runs `fn` as this caller, under every rule and scope, also inside `runAsSystem`. */
+  /**
+   * Runs `fn` as this caller, and gives its result. Every rule and scope holds, also inside `runAsSystem`. The identity
+   * is believed as it is: `identify` is not asked.
+   */
   runAs<T>(identity: Identity, fn: () => T): RunResult<T> {
     const caller = this.appSecurity.callerFor(toAuthentication(identity));
     return runWith(accessAs(this.appSecurity.peek(), this.appSecurity, caller), fn);

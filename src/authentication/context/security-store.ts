@@ -11,33 +11,33 @@ import type { AppSecurity } from './app-security.js';
  */
 export type Scoping = 'scoped' | 'trusted' | undefined;
 
-/** The handler that a call is serving. */
+/** The handler that a call is serving, as far as the scope needs to know it. */
 export interface ServedHandler {
-  /** `Class.method`. */
+  /** The handler's name, as `Class.method`. */
   readonly name: string;
-  /** A response cache whose key lacks the caller stands in front of it. */
+  /** True when a response cache whose key lacks the caller stands in front of the handler. */
   readonly isCachedForAll: boolean;
-  /** What its scoped calls have been seen to reach: only entities with no policy, or a protected one too. */
+  /** What the handler's scoped calls have reached so far: only entities with no policy, or a protected one too. */
   reached?: 'open' | 'protected';
 }
 
-/** What travels with one request, message or `runAs` block. */
+/** The security context: what travels in `AsyncLocalStorage` with one request, message or `runAs` block. */
 export interface SecurityStore {
-  /** The application that opened it. The test kit's stores have none, and serve any application. */
+  /** The application that opened the store. Stores of the testing helpers have none, and serve any application. */
   readonly appSecurity: AppSecurity | undefined;
   /** Unset until the guard has authenticated the request. */
   caller: Caller | undefined;
-  /** Lifts every rule and scope. */
+  /** True under `runAsSystem`, which lifts every rule and scope. */
   readonly system: boolean;
   /** The HTTP request behind the call, if there is one. */
   readonly request: unknown;
-  /** What has been checked already for one particular method call. Method security owns its shape. */
+  /** The `Precheck` for one coming method call. It is `unknown` here because this folder may not import its type. */
   precheck: unknown;
   scoping?: Scoping;
   served?: ServedHandler;
-  /** The call of a handler that this is part of. The guard owns its shape. */
+  /** The guard's record of the handler call that this store is part of. Only the guard knows its type. */
   invocation?: unknown;
-  /** Where the answer may be a stream: brings `caller` up to date, and fails if they may no longer listen. */
+  /** Set where the answer may be a stream. It authenticates `caller` again, and throws if they may no longer listen. */
   renew?: () => MaybePromise<void>;
 }
 
@@ -68,7 +68,10 @@ export function createAccess(
   };
 }
 
-/** A store for part of the call that `outer` belongs to. Calls beside it share `outer`, so that is never changed. */
+/**
+ * Makes a store for a part of the call that `outer` belongs to. `outer` is never changed, since concurrent parts of
+ * that call share it.
+ */
 export function accessWithin(
   outer: SecurityStore | undefined,
   appSecurity: AppSecurity | undefined,
@@ -91,7 +94,9 @@ export function accessWithin(
   return Object.defineProperty(access, 'caller', { get: () => outer.caller });
 }
 
-/** A store in which `caller` takes over. A scope goes on for them, but trust does not. */
+/**
+ * Makes the store for `runAs`. A `@Scoped()` around it now scopes to `caller`, and trusted code stops being trusted.
+ */
 export function accessAs(
   outer: SecurityStore | undefined,
   appSecurity: AppSecurity | undefined,

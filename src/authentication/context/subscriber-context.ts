@@ -1,11 +1,12 @@
-// An operator runs in the context of whoever emits. Behind a shared Subject or connection that is another
-// caller, whose rows a callback would then load for this one. RxJS has no hook for that, but each subscriber
-// adds itself to the one that it feeds. test/guard/transports/streams.test.ts pins this reach.
+// An RxJS operator runs in the async context of whoever emits the value. Behind a shared Subject that is another
+// caller, so a callback would load that caller's rows for this one. RxJS has no hook to change this. But each
+// subscriber adds itself to the one that it feeds, so this file follows `add` up the chain, and wraps each link.
+// test/guard/transports/streams.test.ts fails if RxJS changes that.
 import { Observable, type Subscriber } from 'rxjs';
 import { type SecurityStore, securityStorage } from './security-store.js';
 
 type Link = Partial<Pick<Subscriber<unknown>, 'closed' | 'add' | 'next' | 'error' | 'complete'>> & {
-  /** What had been added before this link was seen. */
+  /** RxJS's private list of the subscribers that were added before this link was wrapped. */
   readonly _finalizers?: readonly unknown[] | null;
 };
 

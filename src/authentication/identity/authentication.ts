@@ -7,7 +7,7 @@ import {
   roleAuthority,
 } from '../../support/caller.js';
 
-/** A number past the safe range has been rounded, and could be someone else's id. */
+/** True for an id that can name a caller. A number past the safe range was rounded, and could be someone else's. */
 export function isUsableId(id: unknown): id is CallerId {
   return typeof id === 'string' ? id.trim() !== '' : Number.isSafeInteger(id) || typeof id === 'bigint';
 }
@@ -29,7 +29,7 @@ function namesIn<T>(value: unknown, property: string, isName: (name: unknown) =>
   return names;
 }
 
-/** The frozen form of an identity. The application's own principal object is left as it is. */
+/** Checks an identity, and gives its frozen form. The application's own principal object is not frozen. */
 export function toAuthentication(identity: Identity): Authentication {
   const id: unknown = (identity as Identity | null | undefined)?.id;
   if (!isUsableId(id)) {

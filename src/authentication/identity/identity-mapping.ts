@@ -5,10 +5,13 @@ import type { ThrottledLog } from '../refusals/throttled-log.js';
 
 export type Claims = Record<string, unknown>;
 
-/** A name, tried whole and then as a dotted path; or the exact steps of a path. */
+/** Where a claim is: a name, which is tried whole and then as a dotted path, or the exact steps of a path. */
 export type ClaimPath = string | readonly string[];
 
-/** The first usable `id`, `name` and `tenantId` count. All `roles` and `authorities` add up. */
+/**
+ * Where to look for each part of an identity. For `id`, `name` and `tenantId` the first claim that is present counts.
+ * For `roles` and `authorities`, all claims add up.
+ */
 export type ClaimLayout = Readonly<
   Record<'id' | 'name' | 'tenantId' | 'roles' | 'authorities', readonly ClaimPath[]>
 >;
@@ -27,7 +30,7 @@ const SCOPE_CLAIMS: readonly ClaimPath[] = ['scope', 'scp'];
 
 function step(holder: unknown, key: string): unknown {
   if (typeof holder !== 'object' || holder === null) return undefined;
-  // A user's getters are inherited and count. What Object.prototype has, or was polluted with, does not.
+  // A user object's getters are inherited, and count. What Object.prototype has, or was polluted with, does not.
   return key in Object.prototype && !Object.hasOwn(holder, key) ? undefined : (holder as Claims)[key];
 }
 
@@ -59,7 +62,7 @@ export class IdentityMapping {
     );
   }
 
-  /** The claims, which were parsed for this call alone, become the principal. */
+  /** Reads a token's identity. The claims become the principal, and may be changed since each call parses its own. */
   ofToken(claims: Claims): Identity {
     const identity = this.identity(claims, this.tokenId(claims));
     claims.id = identity.id;
@@ -73,7 +76,7 @@ export class IdentityMapping {
     throw badCredentials('the user has no usable id, sub or userId; to map another property, set identify');
   }
 
-  /** True for `{ userId: payload.sub }` made from a token with no subject. */
+  /** True for a user whose id is there but empty, such as `{ userId: payload.sub }` from a token with no subject. */
   hasEmptyId(user: unknown): boolean {
     if (typeof user !== 'object' || user === null) return false;
     const present = this.layout.id.filter((path) => typeof path === 'string' && path in user);
@@ -87,7 +90,7 @@ export class IdentityMapping {
     for (const path of layout.roles) this.collect(source, path, isRole, roles);
     for (const path of layout.authorities) {
       if (!SCOPE_CLAIMS.includes(path)) this.collect(source, path, isText, authorities);
-      // Clients choose their scopes, so even here one never becomes a role.
+      // Clients choose their scopes, so a scope never becomes a role, even where `claims.authorities` names it.
       else authorities.push(...this.scopes(source, path).filter((scope) => !scope.startsWith('ROLE_')));
     }
     for (const path of SCOPE_CLAIMS) {

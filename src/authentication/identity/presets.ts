@@ -7,7 +7,7 @@ export interface Preset {
   layout(audiences: readonly string[]): Partial<ClaimLayout>;
   /** A claim that may name the audience in place of `aud`. */
   readonly audienceClaim?: string;
-  /** Why a well-signed token is not one for calling an API. */
+  /** Says why a well-signed token, such as a refresh token, is not for calling an API. Gives nothing if it is. */
   objection?(claims: Claims): string | undefined;
 }
 

@@ -64,7 +64,7 @@ export class RoleHierarchy {
     this.implied = transitiveClosure(parse(definition === undefined ? [] : linesOf(definition)));
   }
 
-  /** These authorities, and every role that they imply. */
+  /** Gives these authorities, and every role that they imply. */
   reach(authorities: readonly string[]): ReadonlySet<string> {
     const reached = new Set(authorities);
     if (this.implied.size === 0) return reached;

@@ -18,7 +18,7 @@ function attempt<T>(work: () => T): T | undefined {
 
 const withItsAlgorithms = (key: KeyObject): SigningKey => ({ key, algorithms: algorithmsOf(key) });
 
-/** Absent for what is no public JWK. A key that is for something else than signatures gets no algorithm. */
+/** Parses a public JWK, and gives nothing for any other value. A key that is not for signatures gets no algorithm. */
 export function keyOfJwk(given: unknown): SigningKey | undefined {
   if (typeof given !== 'object' || given === null || 'd' in given) return undefined;
   const { use = 'sig', key_ops: operations, alg } = given as Jwk;
@@ -65,7 +65,7 @@ function fromText(given: string, readJwk: typeof fromJwk): SigningKey | undefine
     const jwk = attempt(() => JSON.parse(text.replaceAll('\\"', '"')) as object);
     return jwk && readJwk(jwk);
   }
-  // Keycloak's console shows a realm's key without the first and last line.
+  // Text with no PEM block is taken as the body of one, since that is how Keycloak's console shows a key.
   const [, label = '', body = text] = PEM_BLOCK.exec(text) ?? [];
   if (label.includes('PRIVATE KEY')) throw privateKeyError();
   const bytes = Buffer.from(body.replace(/\\+[rn]/g, ''), 'base64');
@@ -89,7 +89,7 @@ function anyKeyIn(jwk: object): SigningKey | undefined {
   return [(jwk as Jwk).keys ?? jwk].flat().map(keyOfJwk).find(Boolean);
 }
 
-/** True also for a set of keys, as an issuer publishes it. */
+/** True if the bytes are a public key in any form that is accepted, or a set of keys as an issuer publishes it. */
 export function isPublicKey(bytes: Buffer): boolean {
   return attempt(() => fromDer(bytes) ?? fromText(bytes.toString(), anyKeyIn)) !== undefined;
 }

@@ -40,8 +40,8 @@ async function download(uri: string): Promise<unknown[]> {
 }
 
 /**
- * An identity provider's signing keys. The set is kept whole, not key by key:
- * so unknown key ids cannot use up the fetches that known ones need, and an outage forgets nothing.
+ * An identity provider's signing keys. The set is fetched and kept as a whole, so that unknown key ids cannot use up
+ * the fetches that known ones need, and no key is forgotten in an outage.
  */
 export class RemoteKeySet {
   private keys: readonly PublishedKey[] = [];
@@ -57,7 +57,7 @@ export class RemoteKeySet {
     private readonly log: ThrottledLog,
   ) {}
 
-  /** At least one key. RFC 7517 lets several keys have the same `kid`. */
+  /** Gives the keys that may have signed a token, or throws if none fits. RFC 7517 lets keys share a `kid`. */
   keysFor(kid: string | undefined, algorithm: JwtAlgorithm): MaybePromise<readonly SigningKey[]> {
     const known = this.find(kid, algorithm);
     if (known.length > 0 && performance.now() - this.fetchedAt < FRESH_MS) return known;
@@ -73,7 +73,10 @@ export class RemoteKeySet {
     return named.filter(({ algorithms }) => algorithms.includes(algorithm));
   }
 
-  /** Ed25519 keys are counted apart: providers publish one beside the key that signs their other tokens. */
+  /**
+   * The key for a token with no `kid`, if only one is published. Ed25519 keys are counted apart, since providers
+   * publish one beside the key that signs their other tokens.
+   */
   private soleKey(algorithm: JwtAlgorithm): readonly SigningKey[] {
     const keys = this.keys.filter(({ algorithms }) => algorithms.some(isEdwards) === isEdwards(algorithm));
     return keys.length === 1 ? keys : [];
@@ -86,7 +89,7 @@ export class RemoteKeySet {
     throw badCredentials("the token's kid and alg fit none of the usable keys at jwt.jwksUri");
   }
 
-  /** The fetch under way, or a new one if the rate allows. It never rejects. */
+  /** Gives the fetch that is under way, or starts one if the rate limit allows. The Promise never rejects. */
   private refresh(): Promise<void> | undefined {
     if (this.pending !== undefined) return this.pending;
     const now = performance.now();
@@ -100,7 +103,7 @@ export class RemoteKeySet {
 
   private async load(): Promise<void> {
     try {
-      // Any list is the provider's word on which keys hold, so even an empty one replaces the last.
+      // Even an empty list replaces the last one, since that is how a provider withdraws its keys.
       this.keys = (await download(this.uri)).flatMap((jwk) => this.usable(jwk) ?? []);
       if (this.keys.length === 0) {
         this.log.write('error', `jwt.jwksUri lists no signing key for ${this.algorithms.join(', ')}.`);

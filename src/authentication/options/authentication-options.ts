@@ -1,21 +1,27 @@
 import type { KeyObject } from 'node:crypto';
 import type { Identity } from '../../support/caller.js';
 
+/** The algorithms with which a token may be signed. `none` is never accepted. */
 export type JwtAlgorithm = `${'HS' | 'RS' | 'PS' | 'ES'}${256 | 384 | 512}` | 'EdDSA' | 'Ed25519';
 
+/** The identity providers whose claims `jwt.preset` can read. */
 export type JwtPreset = 'keycloak' | 'auth0' | 'cognito' | 'entra';
 
 /** Where a token states each part of the identity. A name is first tried whole, then as a dotted path. */
 export interface JwtClaimNames {
+  /** The claim with the caller's id. Default `sub`. */
   readonly id?: string;
+  /** The claim with the caller's name. By default the name is the id. */
   readonly name?: string;
+  /** The claim with the caller's tenant. Default `tenantId`. */
   readonly tenantId?: string;
+  /** The claim with the caller's roles, or several that add up. Default `roles`. */
   readonly roles?: string | readonly string[];
-  /** In place of `authorities` and `permissions`. Scopes are read in any case. */
+  /** The claims to read in place of `authorities` and `permissions`. `scope` and `scp` are always read. */
   readonly authorities?: string | readonly string[];
 }
 
-/** What an extractor may count on, on every transport. Annotate its parameter to use your platform's type. */
+/** The request that a token extractor gets, on any transport. Annotate its parameter to use your platform's type. */
 export interface TokenRequest {
   readonly url: string;
   readonly headers: Readonly<Record<string, string | undefined>>;
@@ -25,7 +31,7 @@ export interface TokenRequest {
 
 type Extracted = string | null | undefined;
 
-// Accepts a callback with any annotation, as `AnnotatedIdentify` does.
+// This overload trick accepts an extractor whose parameter has any annotation. `AnnotatedIdentify` explains it.
 interface AnnotatedExtractor {
   (request: never): Extracted;
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- see above
@@ -44,25 +50,26 @@ export type JwtTokenSource =
   | AnnotatedExtractor;
 
 /**
- * Give one of `secret`, `publicKey` and `jwksUri`. A setting may be read straight from `process.env`:
- * one that is present but empty stops start-up.
+ * How tokens are verified and read. Give exactly one of `secret`, `publicKey` and `jwksUri`. A setting may be read
+ * straight from `process.env`: one that is present but empty stops start-up.
  */
 export interface JwtOptions {
-  /** For HMAC. A string counts as its UTF-8 bytes; decode a base64 secret with `Buffer.from`. */
+  /** The shared secret for HMAC. A string counts as its UTF-8 bytes; decode a base64 secret with `Buffer.from`. */
   readonly secret?: string | Buffer | KeyObject | undefined;
   /** An RSA, EC or Ed25519 public key: in PEM, in a certificate or as a JWK. */
   readonly publicKey?:
     string | Buffer | KeyObject | { readonly kty?: string } | Readonly<Record<string, unknown>> | undefined;
   /** Where the identity provider publishes its signing keys. */
   readonly jwksUri?: string | undefined;
-  /** Narrows the default, which is every algorithm of the key's kind. */
+  /** The algorithms to accept. Default: every algorithm of the key's kind. */
   readonly algorithms?: readonly JwtAlgorithm[] | undefined;
-  /** `iss` must be exactly this, or one of these. */
+  /** The token's `iss` must be exactly this, or one of these. If left out, it is not checked. */
   readonly issuer?: string | readonly string[] | undefined;
-  /** `aud` must hold this, or one of these. */
+  /** The token's `aud` must hold this, or one of these. If left out, it is not checked. */
   readonly audience?: string | readonly string[] | undefined;
   /** Seconds of slack for `exp` and `nbf`. Default 0. */
   readonly clockTolerance?: number | undefined;
+  /** Other names for the claims that hold the caller's id, name, tenant, roles and authorities. */
   readonly claims?: JwtClaimNames | undefined;
   /** Reads the claims as this identity provider writes them. `claims` overrides it. */
   readonly preset?: JwtPreset | undefined;
@@ -72,29 +79,31 @@ export interface JwtOptions {
 
 /** A verified token's claims, or a user object. Annotate the parameter of `identify` to use your own type. */
 export interface ClaimsOrUser {
-  /** Always set for a token, unless `jwt.claims.id` or a preset takes the id from another claim. */
+  /** The token's subject. It is always set for a token, unless `jwt.claims.id` or a preset names another claim. */
   readonly sub: string;
+  /** Any other claim, or any property of the user object. */
   readonly [property: string]: unknown;
 }
 
 type Identified = Identity | null | undefined | PromiseLike<Identity | null | undefined>;
 
-// Accepts a callback with any annotation. TypeScript takes no parameter types from overloads whose type
-// parameters differ, so a callback with no annotation is still typed by the other half of `Identify`.
+// This type lets `identify` annotate its parameter with any type. TypeScript infers no parameter types from overloads
+// whose type parameters differ, so a callback with no annotation is still typed by the other half of `Identify`.
 interface AnnotatedIdentify {
   (claimsOrUser: never): Identified;
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- see above
   <Unused extends never>(claimsOrUser: Unused): Identified;
 }
 
+/** Turns verified claims or a user object into the caller's identity. It may be async, and `null` gives 401. */
 export type Identify = ((claimsOrUser: ClaimsOrUser) => Identified) | AnnotatedIdentify;
 
 export interface AuthenticationOptions {
-  /** Verifies tokens. */
+  /** Takes the caller from a JSON Web Token, which is verified with these settings. */
   readonly jwt?: JwtOptions;
   /** Names of the application's own Passport strategies. With neither this nor `jwt`, the caller is `request.user`. */
   readonly strategies?: readonly string[];
-  /** Says who verified claims or a user stand for. It runs for every request; `null` gives 401. */
+  /** Turns verified claims or a user object into the caller. It runs for every request, and `null` gives 401. */
   readonly identify?: Identify;
 }
 

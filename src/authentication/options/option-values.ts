@@ -1,7 +1,7 @@
 import { configError, type Problems } from '../../support/config-error.js';
 import { suggestion } from '../../support/nearest-name.js';
 
-/** What passport-jwt and @nestjs/jwt call them. */
+/** The names that passport-jwt and `@nestjs/jwt` have for our options, so that an error can suggest ours. */
 const OTHER_NAMES = new Map([
   ['secretOrKey', 'secret'],
   ['secretOrPrivateKey', 'secret'],
@@ -22,7 +22,7 @@ export function textList(value: unknown, where: string): string[] {
   throw configError(where, 'must be a string or a list of strings.');
 }
 
-/** The entries that are known and have a value. Every other one is a problem. */
+/** Gives the options that are known and have a value, and adds a problem for each of the others. */
 export function usableEntries(
   given: unknown,
   where: string,

@@ -17,8 +17,8 @@ interface NestStrategy extends PassportStrategy {
 
 const registry = passport as unknown as Registry;
 
-// Passport keeps only the last strategy of each name in the process, and @nestjs/passport keeps the name in a
-// closure. Noting names as they are given is the one way to tell which of an application's providers has which.
+// Passport keeps only the last strategy of each name in the process, and @nestjs/passport keeps the name in a closure.
+// So `passport.use` is wrapped to note each name: nothing else tells which name an application's provider has.
 const givenNames = processWide('strategy-names', () => {
   const names = new WeakMap<object, Set<string>>();
   const note = (): void => {
@@ -38,7 +38,7 @@ const givenNames = processWide('strategy-names', () => {
 });
 
 function isNestStrategy(instance: object): instance is NestStrategy {
-  // Asks the prototype, since a provider can be a proxy that throws outside a request.
+  // The prototype is asked, since a provider can be a proxy that throws outside a request.
   const prototype = Object.getPrototypeOf(instance) as Partial<NestStrategy> | null;
   return typeof prototype?.getPassportInstance === 'function';
 }
@@ -47,7 +47,7 @@ function namesOf(provider: object): string[] {
   const noted = givenNames.get(provider);
   if (noted !== undefined) return [...noted];
   if (!isNestStrategy(provider)) return [];
-  // The application has a copy of Passport of its own.
+  // No name was noted, so the application uses another copy of Passport than this package does.
   const entries = Object.entries(provider.getPassportInstance()._strategies);
   return entries.filter(([, strategy]) => strategy === provider).map(([name]) => name);
 }

@@ -34,7 +34,7 @@ export function runStrategy(strategy: PassportStrategy, request: unknown): Maybe
     settle({ kind: 'fail', info, status: typeof info === 'number' ? info : status });
   call.error = onError;
   call.pass = () => settle({ kind: 'pass' });
-  // Sending a browser to a login page is the job of a login route.
+  // A redirect counts as a failure, since sending a browser to a log-in page is the job of a log-in route.
   call.redirect = () => settle({ kind: 'fail', info: undefined, status: undefined });
   try {
     const running = call.authenticate(request, { session: false });

@@ -1,14 +1,14 @@
 import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
 import { shareInstanceCheck } from '../../support/process-wide.js';
 
-// Not enumerable, so a transport that serializes the exception cannot send the reason to the caller.
+// The property is not enumerable, so a transport that serializes the exception cannot send it to the caller.
 function hide(exception: Error, property: string, value: string): void {
   Object.defineProperty(exception, property, { value, enumerable: false });
 }
 
-/** 403: the caller is known, and a rule was not true. */
+/** The 403 for a caller who is known, but whom a rule or a policy does not permit. */
 export class AccessDeniedException extends ForbiddenException {
-  /** For logs. It is never part of the response. */
+  /** Why access was denied. It is for logs, and is never part of the response. */
   declare readonly reason: string;
 
   constructor(reason = 'access is denied') {
@@ -18,9 +18,9 @@ export class AccessDeniedException extends ForbiddenException {
 }
 shareInstanceCheck(AccessDeniedException, 'AccessDeniedException');
 
-/** 401: a caller is needed, or the credentials are bad. */
+/** The 401 for a call that needs a caller and has none, or whose credentials are bad. */
 export class AuthenticationRequiredException extends UnauthorizedException {
-  /** For logs. It is never part of the response. */
+  /** Why the call was refused. It is for logs, and is never part of the response. */
   declare readonly reason: string;
   /** The value of the `WWW-Authenticate` header. */
   declare readonly challenge: string;

@@ -2,7 +2,7 @@ import { AuthenticationRequiredException } from './exceptions.js';
 
 const INVALID = 'Bearer error="invalid_token"';
 
-/** 401 for credentials that were sent but are no good. `reason` goes to the log, so it never holds them. */
+/** The 401 for credentials that were sent but are no good. `reason` is logged, so it must not quote them. */
 export function badCredentials(reason: string): AuthenticationRequiredException {
   return new AuthenticationRequiredException(reason, INVALID);
 }
@@ -30,7 +30,7 @@ const REASONS: ReadonlyMap<unknown, string> = new Map([
   ['invalid nbf value', "the token's nbf is not a number"],
 ]);
 
-/** Words jsonwebtoken's error anew, since a parser's own message can quote the token. */
+/** Turns jsonwebtoken's error into a 401 in our own words, since a parser's message can quote the token. */
 export function tokenRejection(error: unknown, otherwise = MALFORMED): AuthenticationRequiredException {
   const { name, message } = (error ?? {}) as Partial<Error>;
   if (name === 'TokenExpiredError') return expiredToken();

@@ -13,7 +13,7 @@ function hostnameOf(url: string): string | undefined {
 function isCrossSite(headers: Readonly<Record<string, unknown>>): boolean {
   const { 'sec-fetch-site': site, origin, host = headers[':authority'] } = headers;
   if (site !== undefined) return site !== 'same-origin' && site !== 'same-site' && site !== 'none';
-  // Browsers leave that header out on plain http, and some do on WebSockets. They still send Origin.
+  // Browsers leave Sec-Fetch-Site out on plain http, and some do on WebSockets. They still send Origin.
   if (origin === undefined) return false;
   const own = typeof host === 'string' ? hostnameOf(`http://${host}`) : undefined;
   return own === undefined || typeof origin !== 'string' || hostnameOf(origin) !== own;

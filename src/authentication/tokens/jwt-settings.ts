@@ -16,7 +16,7 @@ type KeySource = SigningKey | { readonly uri: string; readonly algorithms: reado
 export interface JwtSettings {
   readonly source: KeySource;
   readonly tokenFrom: readonly TokenSource[];
-  /** Empty when the claim is not checked. */
+  /** The accepted issuers. If this list or `audiences` is empty, that claim is not checked. */
   readonly issuers: readonly string[];
   readonly audiences: readonly string[];
   readonly clockTolerance: number;
@@ -111,7 +111,7 @@ function warningsFor(source: KeySource, options: JwtOptions): string[] {
   return warnings;
 }
 
-/** Adds every mistake to `problems`. The result only counts if there was none. */
+/** Checks the `jwt` option, and adds every mistake to `problems`. The result counts only if there was none. */
 export function readJwtSettings(given: JwtOptions, problems: Problems): JwtSettings | undefined {
   const options: JwtOptions = usableEntries(given, 'jwt', OPTIONS, problems);
   const read = <T>(value: unknown, parse: (value: unknown) => T): T | undefined =>
@@ -129,7 +129,7 @@ export function readJwtSettings(given: JwtOptions, problems: Problems): JwtSetti
   const overrides = read(options.claims, (value) => claimOverrides(value, problems));
   const tokenFrom = read(options.tokenFrom, (value) => readTokenSources(value, problems)) ?? [BEARER];
   const { clockTolerance = 0 } = options;
-  // It is added to exp: with the text '5' or with NaN, no token would ever expire.
+  // The tolerance is added to `exp`, so with the text '5' or with NaN no token would ever expire.
   if (!Number.isFinite(clockTolerance) || clockTolerance < 0) {
     problems.add('jwt.clockTolerance', 'must be a number of seconds, 0 or more. Convert text with Number().');
   }

@@ -1,5 +1,5 @@
-// passport-jwt reports an error of its `secretOrKeyProvider` just as it reports a bad token, so this file wraps
-// the private `_secretOrKeyProvider`. test/authentication/passport/strategy-binding.test.ts pins this reach.
+// passport-jwt reports an error of its `secretOrKeyProvider` just as it reports a bad token, so this file wraps the
+// private `_secretOrKeyProvider`. test/authentication/passport/strategy-binding.test.ts fails if that moves.
 import { HttpException } from '@nestjs/common';
 import { isPromise } from '../../support/maybe-promise.js';
 import type { PassportStrategy } from '../passport/run-strategy.js';
@@ -16,13 +16,13 @@ interface JwtStrategy extends PassportStrategy {
 const ABOUT_THE_TOKEN =
   /^(SigningKeyNotFound|JWKSNoMatching|JWKSMultiple|JW[ST][A-Z]|JOSE(Alg|NotSupported)|JsonWebToken|TokenExpired|NotBefore)/;
 
-/** False where the provider has looked at the token and has no key for it. */
+/** True if the key provider's error is an outage, and false if it has looked at the token and has no key for it. */
 function isOutage(error: unknown, token: unknown): boolean {
   if (error instanceof HttpException) return error.getStatus() >= 500;
   if (typeof token !== 'string' || !isWellFormed(token)) return false;
   const { name = 'Error', message = error, code, cause } = error as Readonly<Record<string, unknown>>;
   if (ABOUT_THE_TOKEN.test(String(name))) return false;
-  // A bare Error is the provider's own word, as in "unknown tenant", unless it quotes a failing server's status.
+  // A bare Error, such as "unknown tenant", is the provider's refusal, unless it quotes a failing server's status.
   const isBare = name === 'Error' && code === undefined && cause === undefined;
   return !isBare || /\b(429|5\d\d)\b/.test(String(message));
 }

@@ -6,16 +6,16 @@ import { runStrategy } from '../passport/run-strategy.js';
 import { isEdwards, type SigningKey } from '../keys/signing-key.js';
 import { headerOf } from './token-parts.js';
 
-/** Gives the refusal, unless the key has signed the token. It does not look at the claims. */
+/** Gives nothing if the key has signed the token, and otherwise the refusal. It does not look at the claims. */
 export type SignatureCheck = (token: string) => MaybePromise<Error | undefined>;
 
 function byPassport({ key, algorithms }: SigningKey): SignatureCheck {
   const strategy = new passportJwt.Strategy(
     {
       jwtFromRequest: (token: string) => token,
-      // Its types lack KeyObject, which spares jsonwebtoken from parsing the key for every token.
+      // passport-jwt's types lack KeyObject, but passing one spares jsonwebtoken from parsing the key for every token.
       secretOrKey: key as unknown as Buffer,
-      // passport-jwt would overwrite these two inside jsonWebTokenOptions.
+      // passport-jwt would overwrite `algorithms` and `ignoreExpiration` inside jsonWebTokenOptions.
       algorithms: [...algorithms] as passportJwt.StrategyOptions['algorithms'],
       ignoreExpiration: true,
       jsonWebTokenOptions: { ignoreNotBefore: true },
@@ -28,7 +28,7 @@ function byPassport({ key, algorithms }: SigningKey): SignatureCheck {
     );
 }
 
-/** jsonwebtoken, which passport-jwt uses, has no EdDSA. */
+/** Checks an Ed25519 signature with Node's crypto, since jsonwebtoken, which passport-jwt uses, has no EdDSA. */
 function byNode({ key, algorithms }: SigningKey): SignatureCheck {
   return (token) => {
     const { alg } = headerOf(token);
@@ -36,7 +36,7 @@ function byNode({ key, algorithms }: SigningKey): SignatureCheck {
     const end = token.lastIndexOf('.');
     const encoded = token.slice(end + 1);
     const signature = Buffer.from(encoded, 'base64url');
-    // The last character has spare bits. A list of revoked tokens must not be evaded by changing them.
+    // The last base64 character has spare bits. Only one spelling passes, or a list of revoked tokens could be evaded.
     const holds =
       signature.toString('base64url') === encoded &&
       verify(null, Buffer.from(token.slice(0, end)), key, signature);

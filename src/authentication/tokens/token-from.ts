@@ -13,10 +13,10 @@ function nameIn(value: unknown, option: string): string {
   throw configError(`${WHERE}.${option}`, 'must be one word, with no space, colon or equals sign.');
 }
 
-/** As a browser writes it in the Origin header. */
+/** Gives a trusted origin as a browser writes it in the Origin header, and throws for text that is no origin. */
 function originIn(text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  // `url.origin` is "null" for a scheme such as `capacitor:`.
+  // The origin is put together by hand, since `url.origin` is "null" for a scheme such as `capacitor:`.
   const origin = url?.host ? `${url.protocol}//${url.host}` : undefined;
   if (origin !== undefined && url?.href.replace(/\/$/, '') === origin && !origin.includes('*')) return origin;
   throw configError(
@@ -35,7 +35,7 @@ function sourceOf(given: unknown, problems: Problems): TokenSource | undefined {
     );
   }
   const known = names.includes('scheme') ? ['scheme'] : ['cookie', 'trustedOrigins'];
-  // An empty list trusts nobody, which is the strict choice.
+  // Other empty options are mistakes, but an empty `trustedOrigins` is let through: it trusts nobody.
   const entries = Object.entries(given as object).filter(
     ([name, value]) => !(name === 'trustedOrigins' && Array.isArray(value) && value.length === 0),
   );
@@ -52,7 +52,7 @@ function sourceOf(given: unknown, problems: Problems): TokenSource | undefined {
   );
 }
 
-/** The option `jwt.tokenFrom`, checked. */
+/** Checks the option `jwt.tokenFrom`, and gives a source for each place that it names. */
 export function readTokenSources(given: unknown, problems: Problems): TokenSource[] {
   return [given].flat().flatMap((one) => problems.attempt(() => sourceOf(one, problems)) ?? []);
 }

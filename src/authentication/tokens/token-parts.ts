@@ -7,7 +7,7 @@ export interface TokenHeader {
   readonly crit: unknown;
 }
 
-/** Node's decoder skips other characters, which would give one token many spellings. */
+/** A JWT's three parts. Node's base64 decoder skips other characters, which would give one token many spellings. */
 const COMPACT_FORM = /^[\w-]+\.[\w-]+\.[\w-]*$/;
 
 function objectIn(token: string, part: number): Claims | undefined {

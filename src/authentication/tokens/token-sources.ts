@@ -4,13 +4,13 @@ import { badCredentials } from '../refusals/rejection.js';
 
 /** One place where a request may have its token. */
 export interface TokenSource {
-  /** Set if the place is the Authorization header. */
+  /** The word before the token, if the place is the Authorization header. */
   readonly scheme?: string;
-  /** Absent if the place holds nothing. Throws if what it holds may not be used. */
+  /** Gives the token, if this place holds one. It throws if the token may not be used, as a cross-site cookie. */
   read(request: AuthenticationRequest): string | undefined;
 }
 
-/** What follows the scheme in the Authorization header, even if that is nothing. */
+/** Reads what follows the scheme in the Authorization header. A scheme alone gives an empty token, which is bad. */
 export function schemeSource(scheme: string): TokenSource {
   const prefix = new RegExp(`^\\s*${scheme.replace(/\W/g, '\\$&')}(?:\\s|$)`, 'i');
   return {
@@ -19,7 +19,7 @@ export function schemeSource(scheme: string): TokenSource {
       if (standIn?.bareToken !== undefined) return standIn.bareToken;
       const header = headers?.authorization;
       if (typeof header !== 'string' || !prefix.test(header)) return undefined;
-      // Swagger UI adds the scheme to a token that was pasted with it.
+      // The scheme is removed twice, since Swagger UI adds it also to a token that was pasted with it.
       return header.replace(prefix, '').replace(prefix, '').trim();
     },
   };
@@ -27,12 +27,12 @@ export function schemeSource(scheme: string): TokenSource {
 
 export const BEARER = schemeSource('Bearer');
 
-/** True for a JWT that was sent with no scheme. Every JSON header starts with these letters in base64. */
+/** True for a JWT that was sent with no scheme. A JWT starts with `eyJ`, which is `{"` in base64. */
 export function lacksScheme({ headers }: AuthenticationRequest): boolean {
   return typeof headers?.authorization === 'string' && headers.authorization.startsWith('eyJ');
 }
 
-/** A browser lists the cookie with the longest path first. A JWT has no character that needs decoding. */
+/** Takes the first cookie of that name, which is the one with the longest path. A JWT needs no URL decoding. */
 function cookieIn(header: unknown, name: string): string | undefined {
   if (typeof header !== 'string') return undefined;
   const pair = header

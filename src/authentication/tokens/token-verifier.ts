@@ -19,7 +19,7 @@ import { VerifiedSignatures } from './verified-signatures.js';
 /** Node's default limit for all HTTP headers together. Sockets and messages have none of their own. */
 const MAX_TOKEN_LENGTH = 16_384;
 
-/** Belongs to one key, and is dropped with it. */
+/** One key's signature check, and the tokens that have passed it. Both are forgotten when the key is withdrawn. */
 interface Checker {
   readonly check: SignatureCheck;
   readonly verified: VerifiedSignatures;
@@ -54,7 +54,7 @@ export class TokenVerifier {
     };
   }
 
-  /** Every call parses claims of its own, so no request can alter another's. */
+  /** Gives the token's claims, or throws. They are parsed anew for each call, so no request can alter another's. */
   verify(token: string): MaybePromise<Claims> {
     if (token.length > MAX_TOKEN_LENGTH) throw badCredentials('the token is longer than 16,384 characters');
     return andThen(this.keysFor(token), (keys) => {
@@ -106,7 +106,10 @@ export class TokenVerifier {
     if (now >= exp + clockTolerance) throw expiredToken();
   }
 
-  /** The signature holds by now, so the values that a reason quotes are the issuer's own. */
+  /**
+   * Says what is wrong with the issuer, the audience or the kind of token. The signature holds by now, so the claims
+   * that it quotes for the log come from the issuer and not from a client.
+   */
   private objectionTo(claims: Claims): string | undefined {
     const { issuers, audiences, preset } = this.settings;
     const { iss, aud } = claims;

@@ -51,7 +51,7 @@ function compileVisit(
 
   return withValue(collection, (value, scope, outer) => {
     if (isAbsent(value)) return absent;
-    // No other object counts as a map here: one sent in place of a list must not pass as an empty one.
+    // A plain object counts as a map only if the rule wrote it. A `{}` sent in place of a list must not pass as empty.
     const source = isInlineMap ? new Map(Object.entries(value)) : value;
     const items = isMap(source) ? entriesOf(source) : isCollection(source) ? elementsOf(source) : undefined;
     if (!items)

@@ -44,7 +44,7 @@ export class Compilation {
     return result;
   }
 
-  /** That part of the rule, on one line. */
+  /** The text of that part of the rule, on one line. */
   source({ start, end }: Span): string {
     return this.text.slice(start, end).replace(/\s*[\r\n]\s*/g, ' ');
   }

@@ -31,7 +31,7 @@ class ExpressionRule implements CompiledRule {
   readonly text: string;
   readonly reads: Reads;
   readonly async: boolean;
-  /** Made at the first call, to keep start-up short. */
+  /** The rule as a chain of quick tests. It is made at the first call, to keep start-up short. */
   private chain: Link | undefined = undefined;
 
   constructor(

@@ -57,7 +57,7 @@ export function isFunctionName(name: string, compilation: Compilation): boolean 
   return functionNames(compilation).includes(name);
 }
 
-/** A role may be a number, as from an enum. */
+/** True for a value that can name what the check looks for: text, or for a role also a number, as from an enum. */
 function isName({ toAuthority }: AuthorityCheck, value: unknown): boolean {
   return toAuthority === roleAuthority ? isRole(value) : typeof value === 'string';
 }
@@ -105,7 +105,7 @@ function compileAuthorityCheck(call: Call, check: AuthorityCheck, compilation: C
   });
 }
 
-/** A function of the root object. The application's own come first. */
+/** Compiles a call such as `hasRole(…)`. A function of the application's replaces a built-in one of the same name. */
 export function compileFunction(call: Call, compilation: Compilation): Evaluator {
   const { name, args } = call;
   const { functions = {} } = compilation.environment;

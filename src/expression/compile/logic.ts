@@ -16,7 +16,7 @@ export function notBoolean(node: Node, compilation: Compilation): (value: unknow
   };
 }
 
-/** `and` or `or`. `settledBy` gives the result for the operand that settles it. */
+/** Compiles `and` or `or`. `settledBy` gives the result when an operand decides it, as a false one decides `and`. */
 export function compileJunction(
   kind: 'and' | 'or',
   operands: readonly Node[],
@@ -75,7 +75,7 @@ export function compileConditional(node: NodeOf<'conditional'>, compilation: Com
   });
 }
 
-/** As in Spring, empty text takes the fallback too. */
+/** Compiles `a ?: b`. As in Spring, empty text takes the fallback too. */
 export function compileElvis(node: NodeOf<'elvis'>, compilation: Compilation): Evaluator {
   const preferred = compilation.compile(node.value);
   const fallback = compilation.compile(node.fallback);

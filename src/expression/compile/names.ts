@@ -23,7 +23,7 @@ const ONLY_IN = {
 
 const readElement: Evaluator = (_scope, element) => element?.value;
 
-/** `#this`, placed where a bare name or call implies it. */
+/** Makes the `#this` that a bare name or call inside a selection implies. */
 export function impliedElement({ start, end }: Span): Node {
   return { kind: 'variable', name: 'this', start, end };
 }

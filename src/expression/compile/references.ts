@@ -27,7 +27,9 @@ export function compileProvider(node: NodeOf<'provider'>, compilation: Compilati
   return (scope) => provider.resolve(scope);
 }
 
-/** A rule pasted from Java names the package too, so the last segment is tried after the whole name. */
+/**
+ * Finds the type that `T(…)` names. A rule pasted from Java names the package too, so the last segment is tried too.
+ */
 export function typeOf(node: NodeOf<'type'>, compilation: Compilation): object {
   const { types: registered = {} } = compilation.environment;
   const lastSegment = node.name.split(/[.$]/).at(-1) ?? '';
@@ -38,13 +40,13 @@ export function typeOf(node: NodeOf<'type'>, compilation: Compilation): object {
   throw compilation.error(`uses T(${node.name}), but no such type is registered.`, node, hint);
 }
 
-/** The member's name in `object.name` or `object.name(…)`. */
+/** The place of `name` in `object.name` or `object.name(…)`, for an error's carets. */
 function nameSpan(node: NodeOf<'property' | 'method'>, { text }: Compilation): Span {
   const start = text.indexOf(node.name, node.object.end);
   return start === -1 ? node : { start, end: start + node.name.length };
 }
 
-/** Where the members of a node are known at start-up: those of a provider or a type. */
+/** The object that has a node's members, where start-up can know it: for a provider or a registered type. */
 function shapeOf(node: Node, compilation: Compilation): unknown {
   if (node.kind === 'type') return typeOf(node, compilation);
   return node.kind === 'provider' ? providerOf(node, compilation).shape : undefined;
@@ -73,7 +75,7 @@ export function checkMethod(node: NodeOf<'method'>, compilation: Compilation): v
   throw compilation.error(problem, nameSpan(node, compilation), suggestion(name, others));
 }
 
-/** The name in `T(Role).ADMIN.name()`, which a TypeScript enum's value does not carry. */
+/** Gives `'ADMIN'` for `T(Role).ADMIN.name()`. It comes from the rule, since a TypeScript enum's value has no name. */
 export function enumConstantName(node: NodeOf<'method'>, compilation: Compilation): string | undefined {
   const { object, name, args } = node;
   if (name !== 'name' || args.length > 0 || object.kind !== 'property' || object.object.kind !== 'type') {

@@ -1,5 +1,5 @@
-// Whether a denial is one that a token with more scopes might turn into a grant. It is read off the tree, since
-// asking the rule again would call its providers again.
+// This file tells whether a token with more OAuth scopes might turn a denial into a grant. It reads that off the syntax
+// tree, since asking the rule again would call its providers again.
 import { isRole } from '../../support/caller.js';
 import { AUTHORITY_CHECKS } from './functions.js';
 import type { Node } from '../parse/syntax-tree.js';

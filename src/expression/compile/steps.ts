@@ -14,7 +14,7 @@ const COMPUTED_PATTERN = new Unknown('a pattern must be a string literal');
 
 type Step = Span & { readonly object: Node; readonly safe: boolean };
 
-/** What a step gives when there is nothing to step from. */
+/** What a step such as `a.b` gives when `a` is null or missing: `null` after `?.`, and otherwise unknown. */
 export function whenAbsent(step: Step, compilation: Compilation): Unknown | null {
   return step.safe
     ? null
@@ -35,7 +35,7 @@ export function compileProperty(
     return compilation.locate(readProperty(object, name), node);
   };
   if (node.object.kind === 'provider') {
-    // The property may be a getter that asks the database.
+    // A provider's property may be a getter that asks the database, so it is read as trusted code.
     const { callTrusted } = compilation;
     return withValue(receiver, (provider) => callTrusted(() => read(provider)));
   }

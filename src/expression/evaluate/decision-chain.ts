@@ -1,6 +1,7 @@
-// Closures made at one place in the source share their optimized code, so once a process has many rules, each
-// step from one closure to the next is a slow call. Here `and`, `or` and `not` become jumps between tests, and
-// one loop runs them. It knows only true and false: at any other value, the closures go on from that point.
+// This file is a fast path. V8 shares optimized code among the closures that one place in the source makes, so in a
+// process with many rules each step from one closure to the next is a slow call. Here `and`, `or` and `not` become
+// jumps between tests, and one loop runs them. The loop knows only true and false: at any other value, the closures
+// take over.
 import type { Scope } from '../../support/rule-context.js';
 import { constant, shapeOf } from './evaluator-shape.js';
 import type { Evaluator, Pair } from './evaluator.js';
@@ -18,7 +19,7 @@ const UNEQUAL = 4;
 const NO_OPERAND = new QuickOperand(constant(undefined));
 const asItIs: Finish = (value) => value;
 
-/** A test, or an end. Both have one layout, so that the loop need not tell layouts apart. */
+/** One test of a chain, or its end. Both have one object layout, so that V8 need not tell layouts apart in the loop. */
 export class Link {
   kind = END;
   /** The rule's value at an end, or the authority to look for. */
@@ -94,7 +95,7 @@ function linkTo(evaluator: Evaluator, whenTrue: Link, whenFalse: Link, otherwise
   }
 }
 
-/** For a whole rule, which stands in no selection. */
+/** Makes the chain for a whole rule. A part inside a selection has none, since a chain knows no element. */
 export function chainOf(evaluator: Evaluator): Link {
   return linkTo(evaluator, createLink({ value: true }), createLink({ value: false }), asItIs);
 }

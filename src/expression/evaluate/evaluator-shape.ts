@@ -13,17 +13,17 @@ export type Shape =
       readonly kind: 'property';
       readonly receiver: Evaluator;
       readonly name: string;
-      /** Goes on from what is stored under the name. */
+      /** Gives the property's value, from the object and what was already read from it under `name`. */
       readonly finish: (object: unknown, stored: unknown) => unknown;
     }
   | {
       readonly kind: 'junction';
       readonly operands: readonly Evaluator[];
-      /** True for `or`, false for `and`. */
+      /** The operand value that decides the junction: true for `or`, false for `and`. */
       readonly settling: boolean;
       /** The junction's value when the operand at that position settles it. */
       readonly results: readonly unknown[];
-      /** Goes on from the value of an operand, when none before it was in doubt. */
+      /** Evaluates the rest of the junction from one operand's value, provided that no earlier one was unknown. */
       readonly goOn: (value: unknown, position: number, scope: Scope) => unknown;
     };
 

@@ -5,7 +5,7 @@ import { isUnknown } from '../values/unknown.js';
 /** The element that a selection or projection is looking at. */
 export interface Element {
   readonly value: unknown;
-  /** Shared by everything inside the outermost selection or projection. */
+  /** How many more elements may be visited. Everything inside the outermost selection or projection shares it. */
   readonly budget: { visits: number };
 }
 

@@ -4,18 +4,20 @@ import type { Evaluator } from './evaluator.js';
 
 type Members = Readonly<Record<string, unknown>>;
 
-// Where an operand comes from, unless it is an argument's position. Numbers compare faster than names.
+// These say where an operand comes from; 0 and above are an argument's position. Numbers compare faster than names.
 const PRINCIPAL = -1;
 const FILTER_OBJECT = -2;
 const CONSTANT = -3;
 const EVALUATOR = -4;
 
-/** The same text as V8 keeps it for property names, which it compares by address. */
+/** Gives the copy of the text that V8 keeps for property names, which it can compare by address. */
 export function interned(name: string): string {
   return Object.keys({ [name]: true })[0] ?? name;
 }
 
-/** A value in a test. It reads a constant, or a property of a root object, without calling the evaluator. */
+/**
+ * An operand in a chain's test. It reads a constant, or a property such as `#task.id`, without calling the evaluator.
+ */
 export class QuickOperand {
   private readonly source: number = EVALUATOR;
   private readonly name: string = '';
@@ -42,8 +44,9 @@ export class QuickOperand {
     if (source <= CONSTANT) return source === CONSTANT ? this.constant : this.evaluate(scope);
     let object: Members | null | undefined;
     let stored: unknown;
-    // V8 remembers layouts for each place in the source. An application's principals have one or two, and its
-    // other objects hundreds, so the same read is written twice.
+    // The same read is written twice, because V8 remembers object layouts for each place in the source. An
+    // application's principals have one or two layouts, which keeps their read fast, while its other objects have
+    // hundreds.
     if (source === PRINCIPAL) {
       object = scope.caller.authentication?.principal;
       if (typeof object !== 'object' || typeof object.then === 'function') return this.evaluate(scope);

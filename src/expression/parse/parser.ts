@@ -15,7 +15,7 @@ import {
 import { withWordsMarked } from './spring-words.js';
 import { childrenOf, type ArithmeticOperator, type Node, type Span } from './syntax-tree.js';
 
-/** Recursive descent, with Spring's precedence: each method reads one level, loosest first. */
+/** Parses by recursive descent, with Spring's precedence: each method reads one level, loosest first. */
 class Parser {
   private readonly tokens: Lexer;
   private depth = 0;
@@ -161,7 +161,9 @@ class Parser {
     return { kind: 'type', name: segments.join('.'), ...this.since(start) };
   }
 
-  /** Spring calls a registered function as `#name(…)`, so that is a call too. */
+  /**
+   * Reads a name, or a call if parentheses follow. `#name(…)` is a call too, as Spring writes a registered function.
+   */
   private nameOrCall(kind: 'name' | 'variable', start: number): Node {
     const name = this.name();
     return this.tokens.accept('(')
@@ -237,7 +239,10 @@ class Parser {
     return node;
   }
 
-  /** Chains such as `a.b.c` and `1 + 2 + 3` are read in a loop, but whatever walks the tree recurses. */
+  /**
+   * Bounds the tree's height. The parser reads `a.b.c` and `1 + 2 + 3` in a loop, but code that walks the tree
+   * recurses.
+   */
   private checkHeight(node: Node, level: number): void {
     if (level > MAX_DEPTH) throw this.tooDeep(node);
     for (const child of childrenOf(node)) this.checkHeight(child, level + 1);
@@ -258,7 +263,7 @@ class Parser {
 
 const parseOnce = boundedCache(1000, (text) => withWordsMarked(new Parser(text).rule()));
 
-/** The tree of a rule, shared between callers. Throws `ExpressionError`. */
+/** Gives a rule's syntax tree, which is cached and so must not be changed. Throws `ExpressionError`. */
 export function parse(text: string): Node {
   if (text.length > MAX_RULE_LENGTH) {
     const problem = `has ${text.length} characters, but a rule may have at most ${MAX_RULE_LENGTH}.`;

@@ -1,9 +1,9 @@
-// Spring's root object has a few constants, and its tests can be written with no parentheses. An element or a row
-// may have a property of the same name, which wins.
+// Spring's rules can use a few bare words: constants such as `read`, and tests such as `isAuthenticated` with no
+// parentheses. Where an element or a row has a property of the same name, the property wins.
 import { mapChildren, type Node } from './syntax-tree.js';
 import { isNullLiteral } from './tree-shapes.js';
 
-/** With the values that Spring's `SecurityExpressionRoot` gives them. */
+/** The constants, with the values that Spring's `SecurityExpressionRoot` gives them. */
 export const PERMISSION_CONSTANTS: ReadonlyMap<string, string> = new Map([
   ['read', 'read'],
   ['write', 'write'],
@@ -18,7 +18,7 @@ export function isSpringWord(name: string): boolean {
   return PERMISSION_CONSTANTS.has(name) || BARE_TESTS.has(name);
 }
 
-/** What a place in a rule takes. */
+/** What is expected at a place in a rule: a condition, a value that may be one of the constants, or neither. */
 type Use = 'condition' | 'value' | 'other';
 
 function readsCaller(node: Node): boolean {
@@ -29,8 +29,8 @@ function readsCaller(node: Node): boolean {
 }
 
 /**
- * `admin != null` and `admin == principal.id` ask about a property. A constant in place of a missing one would
- * grant, so there the word never stands for the constant.
+ * Tells what `parent` expects of `child`. In `admin != null` and `admin == principal.id`, the author means a property.
+ * Taking the constant where that is missing could grant, so there the word never stands for it.
  */
 function useOf(child: Node, parent: Node, use: Use): Use {
   switch (parent.kind) {

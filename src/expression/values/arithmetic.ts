@@ -19,7 +19,7 @@ const ON_NUMBERS: Readonly<Record<ArithmeticOperator, (left: number, right: numb
 function integerPower(base: bigint, exponent: bigint): bigint | undefined {
   if (exponent < 0n) return undefined;
   const digits = Math.log10(Math.abs(Number(base))) * Number(exponent);
-  // Judged before it is computed, since the cost grows with the result.
+  // The result's size is estimated first, since computing a huge power would block the process.
   return digits > MAX_DIGITS || exponent > BigInt(Number.MAX_SAFE_INTEGER) ? INTEGER_LIMIT : base ** exponent;
 }
 
@@ -70,7 +70,7 @@ export function concatenate(left: unknown, right: unknown): string | Unknown {
 /** `+` where the rule does not show whether it adds or joins. */
 export function addOrConcatenate(left: unknown, right: unknown): unknown {
   if (typeof left !== 'string' && typeof right !== 'string') return calculate('+', left, right);
-  // Drivers give decimals as text, and '12.50' + 900 joined is 12.509, which is under most limits.
+  // Drivers give decimals as text. Joined, '12.50' + 900 would be '12.50900', and pass a limit that the sum does not.
   const isAmbiguous = [left, right].every((value) => isNumeric(value) || isDecimalText(value));
   return isAmbiguous ? AMBIGUOUS_SUM : concatenate(left, right);
 }

@@ -16,7 +16,7 @@ function collectionContains(items: Collection, wanted: unknown): Truth {
   return (isKey && !isList(items) && items.has(wanted)) || contains(items, wanted);
 }
 
-/** Values with the same key are certainly equal. */
+/** A key by which to look an id up. Two values with the same key are certainly equal. */
 function keyOf(value: unknown): string | undefined {
   const hasKey = typeof value === 'string' || typeof value === 'bigint' || Number.isSafeInteger(value);
   return hasKey ? String(value) : undefined;
@@ -71,7 +71,7 @@ function onElements(method: BuiltInMethod<readonly unknown[]>): BuiltInMethod<Co
   return (items, first, second) => method(elementsOf(items), first, second);
 }
 
-/** For arrays and Sets, by name and number of arguments. */
+/** The methods that a rule may call on arrays and Sets, by name and number of arguments. */
 export const COLLECTION_METHODS: Readonly<Record<string, BuiltInMethod<Collection>>> = {
   'size/0': sizeOf,
   'isEmpty/0': (items) => sizeOf(items) === 0,
@@ -87,7 +87,7 @@ export const COLLECTION_METHODS: Readonly<Record<string, BuiltInMethod<Collectio
   'subList/2': onElements(slice),
 };
 
-/** For Maps, and for plain objects seen as Maps. */
+/** The methods that a rule may call on Maps, and on plain objects seen as Maps. */
 export const MAP_METHODS: Readonly<Record<string, BuiltInMethod<AnyMap>>> = {
   'size/0': (map) => map.size,
   'isEmpty/0': (map) => map.size === 0,

@@ -5,10 +5,10 @@ import { ownMethod } from './own-methods.js';
 import type { ComparisonOperator } from '../parse/syntax-tree.js';
 import { isList, isNumeric, type Numeric } from './values.js';
 
-/** `undefined` is unknown. */
+/** A three-valued truth, in which `undefined` is unknown. */
 export type Truth = boolean | undefined;
 
-// Lists may hold themselves, so comparing them stops somewhere.
+// A list may hold itself, so lists that nest deeper than this compare as unknown.
 const MAX_LIST_DEPTH = 4;
 
 export function not(truth: Truth): Truth {

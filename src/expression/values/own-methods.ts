@@ -2,8 +2,8 @@ import { isForbiddenName } from '../forbidden-names.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-// Comparing with this realm's prototypes would miss another realm's. Bound and proxied functions also
-// print as native code, but with no name, and those are the application's.
+// A built-in function is known by its source, since comparing prototypes would miss those of another `vm` context.
+// Bound and proxied functions also print as native code, but with no name, and those are the application's.
 const BUILT_IN_SOURCE = /^function [^(\s][^(]*\(\) \{\s*\[native code\]\s*\}$/;
 const CLASS_SOURCE = /^class[\s{]/;
 const judged = new WeakMap<object, boolean>();

@@ -55,7 +55,7 @@ export function readProperty(value: unknown, name: string): unknown {
   return propertyFrom(value, name, isObject(value) ? storedProperty(value, name) : undefined);
 }
 
-/** The same, given what is stored under that name: a getter such as a lazy relation must run only once. */
+/** Like `readProperty`, but given what was already read, since a getter such as a lazy relation must run only once. */
 export function propertyFrom(value: unknown, name: string, stored: unknown): unknown {
   return stored === undefined ? derivedProperty(value, name) : asData(stored);
 }

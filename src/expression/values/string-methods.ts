@@ -45,7 +45,7 @@ function replaceText(text: string, target: string, replacement: unknown): unknow
   return length > MAX_TEXT_LENGTH ? TOO_LARGE : parts.join(replacement);
 }
 
-/** `$1` in the replacement stands for a group. */
+/** Makes `replaceAll` or `replaceFirst`. As in Java, `$1` in the replacement stands for a group. */
 function replaceMatches(limit: number): BuiltInMethod<string> {
   return withPattern((text, pattern, replacement) => {
     if (typeof replacement !== 'string') return WRONG_TYPE;

@@ -1,6 +1,6 @@
 /** The third truth value: the rule cannot tell. It spreads as SQL's NULL does, and denies. */
 export class Unknown {
-  /** Names the part of the rule, and never quotes a value. */
+  /** `reason` names the part of the rule that is unknown, and never quotes a value. */
   constructor(readonly reason: string) {}
 }
 

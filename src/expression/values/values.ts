@@ -23,7 +23,7 @@ export function isMap(value: unknown): value is ReadonlyMap<unknown, unknown> {
   return types.isMap(value);
 }
 
-/** True for an object literal or parsed JSON, of any realm. */
+/** True for an object literal or parsed JSON, also from another `vm` context. */
 export function isPlainObject(value: object): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;

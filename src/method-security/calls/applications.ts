@@ -1,4 +1,5 @@
-// Wrappers belong to classes, which applications share. This is how a call finds its own application.
+// A method's wrapper belongs to its class, which several applications in one process may share, each with other
+// options. So an application claims its providers here, and a call looks up which application its instance belongs to.
 import { AppSecurity } from '../../authentication/context/app-security.js';
 import { RoleHierarchy } from '../../authentication/identity/role-hierarchy.js';
 import { callTrusted } from '../../authentication/context/run-with.js';
@@ -14,7 +15,7 @@ const applications = processWide('applications', () => ({
   revision: 0,
 }));
 
-/** Serves calls under the test kit on objects that no application made. */
+/** Serves calls under `withMockUser` on objects that no application made, such as a service made with `new`. */
 const standalone = new MethodSecurity({
   appSecurity: new AppSecurity(new RoleHierarchy()),
   environment: { callTrusted },
@@ -24,7 +25,10 @@ const standalone = new MethodSecurity({
 });
 applications.byAppSecurity.set(standalone.appSecurity, standalone);
 
-/** `claim` is called when needed, since a compiled testing module is used without ever being initialized. */
+/**
+ * Makes an application known. `claim` registers its providers, and is called at the first look-up, since a compiled
+ * testing module may be used without ever being initialized.
+ */
 export function registerApplication(security: MethodSecurity, claim: () => void): void {
   applications.revision++;
   applications.byAppSecurity.set(security.appSecurity, security);
@@ -39,13 +43,13 @@ export function claimInstance(security: MethodSecurity, instance: object): void 
   if (!owners.includes(security)) applications.byInstance.set(instance, [security, ...owners]);
 }
 
-/** For a provider whose instances cannot be listed, such as a request-scoped one. */
+/** Claims a whole class, for a provider whose instances cannot be listed, such as a request-scoped one. */
 export function claimClass(security: MethodSecurity, prototype: object): void {
   applications.revision++;
   applications.byClass.set(prototype, security);
 }
 
-/** Changes whenever an instance may have got another application. */
+/** A number that changes with each claim, so that a wrapper knows when to look its application up again. */
 export function revisionOfClaims(): number {
   return applications.revision;
 }
@@ -55,7 +59,7 @@ export function isClaimed(instance: unknown): boolean {
   return applications.byInstance.has(instance as object);
 }
 
-/** `undefined` where no application is known. */
+/** The application's `AppSecurity`, or `undefined` for an object that no application made. */
 export function appSecurityOf(security: MethodSecurity): AppSecurity | undefined {
   return security === standalone ? undefined : security.appSecurity;
 }

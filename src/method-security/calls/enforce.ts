@@ -14,7 +14,7 @@ import { refuse, runBefore } from '../steps/run-steps.js';
 
 export interface Wrapping {
   readonly inner: Method;
-  /** What stands between this wrapper and another of ours for the same method, if there is one. */
+  /** Set if the method has a second wrapper further in. It says what stands between the two. */
   readonly between: 'decorator' | 'override' | undefined;
 }
 
@@ -31,11 +31,11 @@ function isApproved({ args, precheck }: Call): boolean {
   return approved?.length === args.length && approved.every((value, index) => value === args[index]);
 }
 
-/** True when the result is one of these values, or an envelope around one. */
+/** True when the result is one of these values, or an envelope around one, such as `{ data: value }`. */
 function carries(result: unknown, values: readonly unknown[]): boolean {
   const isEnvelope = typeof result === 'object' && result !== null && !Array.isArray(result);
   const parts: unknown[] = isEnvelope ? Object.values(result) : [];
-  // Any row may hold a null or a number, so only an object is recognized beside other properties.
+  // Any object may hold a null or a number by chance, so such a value counts only as an envelope's sole property.
   const isEvidence = (value: unknown): boolean => parts.length === 1 || Object(value) === value;
   return values.some((value) => value === result || (isEvidence(value) && parts.includes(value)));
 }
@@ -50,7 +50,7 @@ function judgeAndTell(plan: MethodPlan, call: Call, result: unknown): unknown {
   });
 }
 
-/** Tells the wrapper further in what has been checked. */
+/** Calls a method that has a second wrapper further in, with a precheck so that it need not repeat our checks. */
 function callThroughLayer(
   plan: MethodPlan,
   { inner, between }: Wrapping,
@@ -70,7 +70,7 @@ function callThroughLayer(
   const result = securityStorage.run(access, () => inner.apply(call.instance, call.args));
   if (plan.after.length === 0 || system) return result;
   if (between === 'override') return judgeResult(plan, call, result);
-  // The decorator may answer with something else than the inner wrapper has just judged, as caches do.
+  // A decorator such as a cache may answer with a value that the inner wrapper has not judged, so that is judged here.
   if (!isPromise(result)) return carries(result, next.judged) ? result : judgeResult(plan, call, result);
   return result.then((value) =>
     carries(value, next.judged) ? value : judgeResult(plan, call, Promise.resolve(value)),
@@ -113,7 +113,7 @@ function enforceSteps(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown
   return proceedWhenReady(plan, wrapping, call, outcome);
 }
 
-/** One secured call: the rules before, the method, the rules after. */
+/** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */
 export function enforce(
   plan: MethodPlan,
   wrapping: Wrapping,
@@ -127,7 +127,7 @@ export function enforce(
   if (onlyStep === undefined || precheck !== undefined || access.system) {
     return enforceSteps(plan, wrapping, { access, instance, args, precheck });
   }
-  // The usual call of a service, which needs none of the bookkeeping.
+  // This is the short way for the usual call of a service: one rule before the method, and no precheck.
   let outcome: MaybePromise<Refusal | undefined>;
   try {
     outcome = onlyStep.check(access, instance, args);

@@ -41,19 +41,22 @@ function inScope(work: () => unknown): unknown {
   return securityStorage.run(access, work);
 }
 
-/** Only the guard's word counts, so a call that has lost its context gets the stricter rules. */
+/**
+ * True if the guard has let this call in as an HTTP route. A call that has lost its context is not known to be one, so
+ * `publicPaths` does not open it.
+ */
 function isAdmittedOverHttp(prototype: object, key: MemberKey): boolean {
   const precheck = securityStorage.getStore()?.precheck as Precheck | undefined;
   return precheck?.overHttp === true && precheck.prototype === prototype && precheck.key === key;
 }
 
-/** One wrapper's state: where it stands, and the plan that it used last. */
+/** The state behind one method's wrapper. It finds the plan for each call, and remembers the last one for speed. */
 class WrappedMethod implements Wrapping {
   readonly between: Wrapping['between'];
   private lastPlan: MethodPlan | undefined = undefined;
   private lastPrototype: object | null = null;
   private wasCalled = false;
-  /** What `lastPlan` was last found to fit. It spares only the search for the plan, never a rule. */
+  /** The instance and application that `lastPlan` last fitted. A match skips the search for the plan, never a rule. */
   private lastFit: { instance: unknown; appSecurity: AppSecurity | undefined; revision: number } | undefined =
     undefined;
 
@@ -83,14 +86,14 @@ class WrappedMethod implements Wrapping {
     return enforce(plan, this, access, instance, args);
   }
 
-  /** Whether the plan is also the one for this instance, called from this application or from the test kit. */
+  /** Whether the plan also holds for this instance, called from this application or under `withMockUser`. */
   private fits(plan: MethodPlan, instance: unknown, appSecurity: AppSecurity | undefined): boolean {
     const fits =
       prototypeOf(instance) === this.lastPrototype &&
       (appSecurity === undefined
         ? securityOfInstance(instance, plan.prototype).appSecurity === plan.appSecurity
         : appSecurity === plan.appSecurity && !belongsElsewhere(instance, appSecurity));
-    // Any other instance may belong to a request, which must not be kept alive.
+    // Only a singleton or a test's object is remembered. Another may belong to a request, and must not be kept alive.
     if (fits && (appSecurity === undefined || isClaimed(instance)))
       this.lastFit = { instance, appSecurity, revision: revisionOfClaims() };
     return fits;
@@ -98,7 +101,8 @@ class WrappedMethod implements Wrapping {
 
   private callAfresh(instance: unknown, args: unknown[]): unknown {
     const { holder, key } = this;
-    // No start-up sees a plain class. A cache around it calls through before its first hit, so this is in time.
+    // Start-up does not see a class that is no provider, so its outermost wrapper is added at the first call. That is
+    // in time even if a cache is around the method, since a cache calls through before its first hit.
     if (!this.wasCalled) ensureWrapped(holder, key);
     this.wasCalled = true;
     const actual = prototypeOf(instance);
@@ -127,7 +131,7 @@ class WrappedMethod implements Wrapping {
     } catch (error) {
       return asFailure({ result: resultKindOf(holder, key) }, error);
     }
-    // The short way in `call` knows nothing of modes or transports.
+    // The short way in `call` handles neither `@Scoped()`, `@RunAsSystem()` nor rules that differ by transport.
     this.lastPlan = mode === undefined && plan.overHttp === undefined ? plan : undefined;
     this.lastPrototype = actual;
     this.lastFit = undefined;
@@ -137,7 +141,7 @@ class WrappedMethod implements Wrapping {
   private inMode({ mode, rules }: EffectiveRules, security: MethodSecurity): Wrapping {
     const { inner, between, key } = this;
     if (mode === 'Scoped') return { inner: scopedBody(inner), between };
-    // The wrapper further in judges what the decorator between them passes on, and only then lifts the rules.
+    // The rules are not lifted yet, because the inner wrapper must still judge what the decorator passes on to it.
     if (between === 'decorator' && rules.length > 0) return this;
     return { inner: systemBody(inner, key, appSecurityOf(security)), between };
   }
@@ -151,7 +155,7 @@ class WrappedMethod implements Wrapping {
   }
 }
 
-/** `model` is the function whose name and metadata the wrapper takes. A `receiver` binds it. */
+/** Wraps `inner`. The wrapper takes the name and metadata of `model`, and is bound to `receiver` if there is one. */
 function createWrapper(
   holder: object,
   key: MemberKey,
@@ -174,7 +178,7 @@ function createWrapper(
 /** Puts a wrapper around `method` on `holder`, unless `method` is that wrapper already. */
 export function installWrapper(holder: object, key: MemberKey, method: Method): Method {
   if (isWrapperOf(holder, key, method)) return method;
-  // A parent's wrapper has nothing to add to the subclass's, which knows the rules of both.
+  // A parent's wrapper is left out, since the subclass's wrapper enforces the rules of both.
   const definer = definerOf(holder, key) ?? holder;
   const inner = (isWrapperOf(definer, key, method) && innerOf(method)) || method;
   const wrapper = createWrapper(holder, key, inner, method);
@@ -183,7 +187,7 @@ export function installWrapper(holder: object, key: MemberKey, method: Method): 
   return wrapper;
 }
 
-/** For a function that an instance has put in front of a secured method, by `bind` or as an arrow. */
+/** Wraps a function that an instance has put in front of a secured method, as by `this.find = this.find.bind(this)`. */
 export function wrapOnInstance(instance: object, prototype: object, key: MemberKey): void {
   const own: unknown = Object.getOwnPropertyDescriptor(instance, key)?.value;
   const holder = definerOf(prototype, key);
@@ -192,8 +196,9 @@ export function wrapOnInstance(instance: object, prototype: object, key: MemberK
 }
 
 /**
- * Makes a wrapper the first thing that a call of `prototype[key]` meets: outside other decorators, which
- * might answer without calling through, and never on a parent that has no rule of its own.
+ * Makes a wrapper the first thing that a call of `prototype[key]` meets. It goes outside other decorators, which might
+ * answer without calling through. It never goes on a parent that has no rule of its own, since sibling classes share
+ * that.
  */
 export function ensureWrapped(prototype: object, key: MemberKey): void {
   const method = methodOf(prototype, key);
@@ -203,7 +208,8 @@ export function ensureWrapped(prototype: object, key: MemberKey): void {
     installWrapper(definer, key, method);
     return;
   }
-  // Nest registers a class's own routes before inherited ones, so routes move to the subclass together.
+  // Wrapping an inherited route copies it to the subclass. Nest registers a class's own routes before inherited ones,
+  // so all inherited routes are copied together, to keep their order.
   const isRoute = (name: MemberKey): boolean =>
     transportOf(prototype, name) === 'http' && !Object.hasOwn(prototype, name);
   for (const name of isRoute(key) ? methodKeysOf(prototype).filter(isRoute) : [key]) {

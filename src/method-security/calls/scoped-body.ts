@@ -1,4 +1,5 @@
-// A scoped method's result may do its work later, when somebody outside the scope asks for it.
+// A scoped method may return a stream or an iterable, which does its work later, when code outside the scope reads it.
+// This file keeps that work in the method's store.
 import { StreamableFile } from '@nestjs/common';
 import { Readable } from 'node:stream';
 import { ReadableStream } from 'node:stream/web';
@@ -9,7 +10,9 @@ import { isPromise } from '../../support/maybe-promise.js';
 import { isAsyncIterator } from '../values/async-iterables.js';
 import type { Method } from '../reflection/declarations.js';
 
-/** A proxy, because other calls may share the iterable, and it may have more members than those that iterate. */
+/**
+ * Makes an async iterable work in `store`. It is a proxy, since others may share the iterable or use its other members.
+ */
 function iterableIn(store: SecurityStore, iterable: object): object {
   return new Proxy(iterable, {
     get(target, key): unknown {
@@ -23,7 +26,7 @@ function iterableIn(store: SecurityStore, iterable: object): object {
   });
 }
 
-/** A stream has one reader, so it can be changed in place. */
+/** Makes a Node stream read in `store`. A stream has only one reader, so it can be changed in place. */
 function readIn(store: SecurityStore, stream: Readable): void {
   const read = stream._read.bind(stream);
   stream._read = (size) => securityStorage.run(store, read, size);
@@ -51,8 +54,8 @@ function keptIn(store: SecurityStore, value: unknown): unknown {
     return value;
   }
   if (value instanceof ReadableStream) return webStreamIn(store, value);
-  // Subscribing to a Subject starts no work, and whoever gets it may want to call `next`.
-  // What is piped from a Subject is one too, but has a source, and operators that do work.
+  // A plain Subject is left as it is: subscribing starts no work, and whoever gets it may want to call `next`. What is
+  // piped from a Subject also has `next`, but it has a `source` too, and its operators do work.
   if (isObservable(value))
     return 'next' in value && !Reflect.get(value, 'source') ? value : boundTo(store, value);
   return isAsyncIterator(value) ? iterableIn(store, value) : boundTo(store, value);

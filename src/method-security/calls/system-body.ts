@@ -8,7 +8,10 @@ import {
 } from '../../authentication/context/security-store.js';
 import type { MemberKey, Method } from '../reflection/declarations.js';
 
-/** Middleware and interceptors hand the request on from inside their body. What comes after them is not lifted. */
+/**
+ * Makes a middleware's `next()` and an interceptor's `next.handle()` run in the outer store. Otherwise the whole rest
+ * of the request would run as the system.
+ */
 function withNextOutside(key: MemberKey, args: unknown[], outer: SecurityStore | undefined): unknown[] {
   const [first, second, third, ...rest] = args;
   if (key === 'use' && typeof third === 'function') {
@@ -22,7 +25,7 @@ function withNextOutside(key: MemberKey, args: unknown[], outer: SecurityStore |
   return [first, { handle }, ...args.slice(2)];
 }
 
-/** The method, run as the system. With no `appSecurity`, no application made the object, and it may serve any. */
+/** Wraps a method so that it runs as the system. `appSecurity` is absent for an object that no application made. */
 export function systemBody(method: Method, key: MemberKey, appSecurity: AppSecurity | undefined): Method {
   return function (this: unknown, ...args) {
     const outer = securityStorage.getStore();

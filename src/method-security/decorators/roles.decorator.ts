@@ -2,12 +2,15 @@ import { ruleDecorator, type SecurityDecorator } from './rule-decorator.js';
 
 type Names = readonly (string | number | readonly (string | number)[])[];
 
-/** The caller needs any one of these authorities. A role is written in full: `ROLE_ADMIN`. A number is a role. */
+/**
+ * Lets a caller through who has any one of these authorities. A role is written in full, as `ROLE_ADMIN`, or as a
+ * number.
+ */
 export function Secured(...authorities: Names): SecurityDecorator {
   return ruleDecorator({ kind: 'Secured', names: authorities.flat() });
 }
 
-/** The caller needs any one of these roles. */
+/** Lets a caller through who has any one of these roles, directly or by the role hierarchy. `ROLE_` is optional. */
 export function RolesAllowed(...roles: Names): SecurityDecorator {
   return ruleDecorator({ kind: 'RolesAllowed', names: roles.flat() });
 }

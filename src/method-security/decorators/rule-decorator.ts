@@ -4,14 +4,14 @@ import { type Declaration, declare, type MemberKey, type Method } from '../refle
 import { ensureWrapped, installWrapper } from '../calls/method-wrapper.js';
 import { isLifecycleHook, metadataOf } from '../reflection/nest-metadata.js';
 
-/** For a class, a method or a property. */
+/** A decorator that can stand on a class, a method or a property. */
 export type SecurityDecorator = (target: object, key?: MemberKey, descriptor?: PropertyDescriptor) => void;
 
 function prototypeOf(target: object): object {
   return (target as { prototype: object }).prototype;
 }
 
-/** A decorator that only records something. */
+/** Makes a decorator that records its declaration, and wraps no method. */
 export function flagDecorator(declaration: Declaration): SecurityDecorator {
   return (target, key) => declare(key === undefined ? prototypeOf(target) : target, key, declaration);
 }
@@ -26,7 +26,7 @@ export function ruleDecorator(declaration: Declaration): SecurityDecorator {
       for (const name of methodKeysOf(prototype))
         if (coversHooks || !isLifecycleHook(prototype, name)) ensureWrapped(prototype, name);
     } else if (typeof descriptor?.value === 'function') {
-      // Changed in place, because applyDecorators ignores what a decorator returns.
+      // The descriptor is changed in place, because Nest's applyDecorators ignores what a decorator returns.
       descriptor.value = installWrapper(target, key, descriptor.value as Method);
     } else if (methodOf(target, key) !== undefined) {
       if (descriptor?.get !== undefined) {

@@ -2,16 +2,16 @@ import type { RuleContext } from '../../support/rule-context.js';
 import type { AnyRule, MemberKey } from '../reflection/declarations.js';
 import { ruleDecorator, type SecurityDecorator } from './rule-decorator.js';
 
-/** A rule as a function. Only `true` grants. */
+/** A rule written as a function, in place of an expression. It may be async. Only `true` grants. */
 export type RuleFunction<Context = RuleContext> = (
   context: Context,
 ) => boolean | undefined | PromiseLike<boolean | undefined>;
 
-/** Its type parameters are inferred from the member that it is put on. */
+/** A rule's decorator that infers the types of `args`, `target` and the result from the member that it stands on. */
 export type TypedRuleDecorator<Args extends readonly unknown[], Target, Result> = (
   target: Target,
   key?: MemberKey,
-  // Method syntax, so that a rule that says nothing of its arguments fits any method.
+  // `value` has method syntax, which TypeScript checks loosely, so a rule that reads no argument fits any method.
   descriptor?: { value?(...args: Args): Result },
 ) => void;
 
@@ -47,8 +47,12 @@ export interface PreFilterOptions {
   readonly filterTarget?: string;
 }
 
-/** The method runs only if the rule is true. */
+/**
+ * Runs the method only if the rule is true, as in `@PreAuthorize("hasRole('ADMIN') or #id == principal.id")`. A denial
+ * is 403, or 401 for an anonymous caller. On a class it covers every method that has no `@PreAuthorize` of its own.
+ */
 export function PreAuthorize(rule: string): SecurityDecorator;
+/** Runs the method only if the rule returns `true`, as in `({ principal, args }) => args[0] === principal?.id`. */
 export function PreAuthorize<Args extends readonly unknown[], Target, Result>(
   rule: string | RuleFunction<RuleContext<Args, Instance<Target>, undefined, undefined>>,
 ): TypedRuleDecorator<Args, Target, Result>;
@@ -56,8 +60,14 @@ export function PreAuthorize(rule: unknown): SecurityDecorator {
   return ruleDecorator({ kind: 'PreAuthorize', rule: rule as AnyRule });
 }
 
-/** The result is handed over only if the rule is true of it, as `returnObject`. */
+/**
+ * Returns the result only if the rule is true, as in `@PostAuthorize('returnObject.ownerId == principal.id')`. The
+ * method has run by then, so what it wrote stays written.
+ */
 export function PostAuthorize(rule: string): SecurityDecorator;
+/**
+ * Returns the result only if the rule returns `true` for it, as `returnObject`. What the method wrote stays written.
+ */
 export function PostAuthorize<Args extends readonly unknown[], Target, Result>(
   rule: string | RuleFunction<RuleContext<Args, Instance<Target>, Returned<Result>, undefined>>,
 ): TypedRuleDecorator<Args, Target, Result>;
@@ -65,8 +75,12 @@ export function PostAuthorize(rule: unknown): SecurityDecorator {
   return ruleDecorator({ kind: 'PostAuthorize', rule: rule as AnyRule });
 }
 
-/** The method gets a copy of its collection with the elements, as `filterObject`, of which the rule is true. */
+/**
+ * Passes the method a copy of its collection, with only the elements for which the rule is true, as in
+ * `@PreFilter('filterObject.ownerId == principal.id')`.
+ */
 export function PreFilter(rule: string, options?: PreFilterOptions): SecurityDecorator;
+/** Passes the method a copy of its collection, with each `filterObject` for which the rule returns `true`. */
 export function PreFilter<Args extends readonly unknown[], Target, Result>(
   rule:
     | string
@@ -77,8 +91,12 @@ export function PreFilter(rule: unknown, options: PreFilterOptions = {}): Securi
   return ruleDecorator({ kind: 'PreFilter', rule: rule as AnyRule, filterTarget: options.filterTarget });
 }
 
-/** The caller gets a copy of the result with the elements, as `filterObject`, of which the rule is true. */
+/**
+ * Returns a copy of the collection, with only the elements for which the rule is true, as in
+ * `@PostFilter('filterObject.ownerId == principal.id')`. It filters in memory: for rows and pages, use `@Scoped()`.
+ */
 export function PostFilter(rule: string): SecurityDecorator;
+/** Returns a copy of the collection, with each `filterObject` for which the rule returns `true`. */
 export function PostFilter<Args extends readonly unknown[], Target, Result>(
   rule:
     | string

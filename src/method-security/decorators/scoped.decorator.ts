@@ -8,7 +8,10 @@ export function Scoped(): SecurityDecorator {
   return ruleDecorator({ kind: 'Scoped' });
 }
 
-/** The body runs with every rule and scope lifted, with or without a caller. The method's own rules still hold. */
+/**
+ * Runs the method's body with every rule and scope lifted, with or without a caller: for log-in, sign-up, seeds and
+ * jobs. The method's own rules are still judged as the caller, and a handler still needs a rule or an opt-out.
+ */
 export function RunAsSystem(): SecurityDecorator {
   return ruleDecorator({ kind: 'RunAsSystem' });
 }

@@ -1,6 +1,6 @@
 import type { MemberKey, Method } from './declarations.js';
 
-/** The prototype and its ancestors, nearest first, without the built-in roots of any realm. */
+/** The prototype and its ancestors, nearest first, without the built-in `Object` and `Function` prototypes. */
 export function chainOf(prototype: object): object[] {
   const chain: object[] = [];
   for (let link: object | null = prototype; link !== null; link = Reflect.getPrototypeOf(link)) {
@@ -28,7 +28,7 @@ export function methodOf(prototype: object, key: MemberKey): Method | undefined 
   return typeof value === 'function' ? (value as Method) : undefined;
 }
 
-/** Methods and accessors, inherited ones too. */
+/** The names of a prototype's methods and accessors, inherited ones too. */
 export function memberKeysOf(prototype: object): MemberKey[] {
   const keys = new Set(chainOf(prototype).flatMap((link) => Reflect.ownKeys(link)));
   keys.delete('constructor');

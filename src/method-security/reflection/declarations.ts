@@ -10,7 +10,7 @@ export type Declaration =
   | { readonly kind: 'PreAuthorize' | 'PostAuthorize' | 'PostFilter'; readonly rule: AnyRule }
   | { readonly kind: 'PreFilter'; readonly rule: AnyRule; readonly filterTarget: string | undefined }
   | { readonly kind: 'Secured' | 'RolesAllowed'; readonly names: readonly (string | number)[] }
-  // The guard folder knows entities, and so owns the shape of `check`.
+  // `check` is `unknown` here because its type names entities, which only the guard's folder knows.
   | { readonly kind: 'VerifyOwnership'; readonly check: unknown }
   | { readonly kind: 'VerifiedEntity'; readonly index: number; readonly entity: unknown }
   | { readonly kind: 'AuthorizeReturnObject' }
@@ -30,11 +30,11 @@ interface Declared {
   readonly onMembers: Map<MemberKey, Declaration[]>;
 }
 
-// Kept by prototype and key rather than on the function, which other decorators may replace.
+// Declarations are kept by prototype and key, not on the function, which other decorators may replace.
 const registry = processWide('declarations', () => new WeakMap<object, Declared>());
 const NONE: readonly Declaration[] = [];
 
-/** `holder` is a prototype, or the class for a static method. No `key` means the whole class. */
+/** Records a decorator. `holder` is a prototype, or the class for a static method. No `key` means the whole class. */
 export function declare(holder: object, key: MemberKey | undefined, declaration: Declaration): void {
   let declared = registry.get(holder);
   if (declared === undefined) registry.set(holder, (declared = { onClass: [], onMembers: new Map() }));

@@ -1,4 +1,5 @@
-// Functions that work on one object whatever they are called on, and what can be told of them from their source.
+// An arrow or bound function keeps its `this`, so on a masked copy it would still read the original. This file tells
+// from a function's source whether it is one, and what it reads.
 import { sourceOf } from './function-source.js';
 
 // Compiled for ES5, an arrow function reaches its object through a variable such as `_this`.
@@ -18,8 +19,8 @@ export function keepsItsThis(fn: object): boolean {
 }
 
 /**
- * The properties of `this` that the function names, with `undefined` where it uses `this` as a whole.
- * Nothing if its source does not show how it gets at its object.
+ * The properties of `this` that the function names, with `undefined` for a use of `this` as a whole. There is no list
+ * if the source shows no `this`, as for a bound function.
  */
 export function readsOfThis(fn: object): (string | undefined)[] | undefined {
   const reads = [...sourceOf(fn).matchAll(THIS)].map(([, name]) => name);

@@ -1,7 +1,7 @@
 import { type AnyNode, type Function as FunctionNode, parseExpressionAt, type Pattern } from 'acorn';
 
 export interface ParameterList {
-  /** `undefined` for a destructured parameter. */
+  /** The parameters' names, with `undefined` for a destructured one. */
   readonly names: readonly (string | undefined)[];
   readonly defaults: readonly number[];
   readonly restIndex: number | undefined;
@@ -18,7 +18,7 @@ export function sourceOf(fn: object): string {
   return Function.prototype.toString.call(fn);
 }
 
-/** A function's text is either a method definition or an expression. Native code is neither. */
+/** Parses a function's source, first as a method definition and then as an expression. Native code is neither. */
 function parseFunction(fn: object): FunctionNode | undefined {
   const source = sourceOf(fn);
   for (const text of [`({${source}\n})`, `(${source}\n)`]) {
@@ -40,7 +40,7 @@ function nameOf(parameter: Pattern): string | undefined {
   return parameter.type === 'Identifier' ? parameter.name : undefined;
 }
 
-// Nearly every method has plain names, and parsing whole bodies would slow a large application's start.
+// Nearly every method has plain parameter names, which this finds without a parser. Parsing would slow start-up.
 const PLAIN_PARAMETERS = /^[\w$*\s]*\(([\w$,\s]*)\)\s*\{/;
 
 export function parametersOf(fn: object): ParameterList {

@@ -40,8 +40,8 @@ export function signatureOf(prototype: object, key: MemberKey): Signature {
     parameters[index] = name;
   }
 
-  // Another decorator's `(...args)` hides the real list, and its rest parameter is not the author's.
-  // @P names one argument, so it too ends the reading as a list.
+  // A rest parameter's name stands for a list of arguments, with two exceptions: it is the `(...args)` of another
+  // decorator's wrapper, which hides the real parameters, or `@P` has named that position as one argument.
   const restIsForeign = count > names.length || renamed.some(({ index }) => index === restIndex);
   return {
     parameters,
@@ -63,7 +63,7 @@ export function argumentNames({ parameters, aliases }: Signature): string[] {
   return [...parameters.filter((name) => name !== undefined), ...aliases.keys()];
 }
 
-/** `other` is a plain value, or anything that the method does not declare. */
+/** How a method gives its result. `other` is a plain value, or a type that the method does not declare. */
 export type ResultKind = 'promise' | 'observable' | 'async-iterable' | 'other';
 
 function tagOf(fn: unknown): unknown {
@@ -86,7 +86,7 @@ export function resultKindOf(prototype: object, key: MemberKey): ResultKind {
   return 'subscribe' in declared && 'pipe' in declared ? 'observable' : 'other';
 }
 
-/** For a method of kind `other`: false when it plainly gives a value, so its caller would not await. */
+/** Whether a method of kind `other` might return a Promise. If it plainly does not, its callers do not await it. */
 export function mayBeAwaited(prototype: object, key: MemberKey): boolean {
   const declared = returnTypeOf(prototype, key);
   const original = originalOf(prototype, key);

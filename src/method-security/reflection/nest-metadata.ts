@@ -58,7 +58,7 @@ function serves(prototype: object, key: MemberKey): (transport: Transport) => bo
   return (transport) => MARKS[transport](has, prototype, method);
 }
 
-/** The transport by which this method is described, if it handles calls. */
+/** The first transport on which this method handles calls, or `undefined` if it is no handler. */
 export function transportOf(prototype: object, key: MemberKey): Transport | undefined {
   return TRANSPORTS.find(serves(prototype, key));
 }
@@ -91,13 +91,13 @@ const HOOKS: readonly MemberKey[] = [
 ];
 const GATEWAY_HOOKS: readonly MemberKey[] = ['afterInit', 'handleConnection', 'handleDisconnect'];
 
-/** Methods that Nest calls with no caller. */
+/** True for the methods that Nest calls with no caller, such as `onModuleInit`. */
 export function isLifecycleHook(prototype: object, key: MemberKey): boolean {
   if (key === '__resolveType' || HOOKS.includes(key)) return true;
   return GATEWAY_HOOKS.includes(key) && metadataOf(NEST_KEYS.gateway, classOf(prototype)) === true;
 }
 
-/** `body` stands also for GraphQL's arguments and for a message's payload. */
+/** The part of a request that a parameter gets. `body` stands also for GraphQL's arguments and a message's payload. */
 export type RequestPart = 'params' | 'query' | 'body' | 'headers' | 'parent';
 
 export interface Binding {

@@ -5,7 +5,7 @@ import type { MemberKey, Method } from './declarations.js';
 interface Wrapped {
   /** The innermost function seen, whose source has the real parameter names. */
   readonly original: Method;
-  /** The holder only has the method because a wrapper had to go there. */
+  /** True when the holder only inherits the method, and has it as its own because a wrapper was put there. */
   readonly inherited: boolean;
 }
 
@@ -24,7 +24,10 @@ export function recordWrapper(holder: object, key: MemberKey, wrapper: Method, i
   methods.set(key, { original: originalOf(holder, key) ?? inner, inherited: !Object.hasOwn(holder, key) });
 }
 
-/** A wrapper that a mixin copied to another class or name enforces only the rules of its first place. */
+/**
+ * True if `method` is the wrapper made for this very place. One that a mixin has copied to another class or name does
+ * not count, since it enforces only the rules of its first place.
+ */
 export function isWrapperOf(holder: object, key: MemberKey, method: Method): boolean {
   const place = wrappers.get(method);
   return place?.holder === holder && place.key === key;

@@ -29,7 +29,7 @@ class AuthorizedCopy {
   private readonly copies = new Map<object, object>();
   /** Whether each container seen so far leads to a rule. Many rows may share one large object. */
   private readonly searched = new Map<object, boolean>();
-  /** The copies in which something is denied or masked. */
+  /** The copies in which some property is denied or masked. */
   private readonly hiding = new Set<object>();
   private holders: { readonly among: Set<object>; readonly found: Set<object> } | undefined;
   private unfilled: [original: object, copy: object][] = [];
@@ -44,7 +44,9 @@ class AuthorizedCopy {
     return andThen(this.fillAll(), () => copy);
   }
 
-  /** The copy that stands for `value`, which `fillAll` completes. */
+  /**
+   * Gives the copy that stands for `value`, still empty until `fillAll` runs. A value with no rule in it is not copied.
+   */
   private shellOf(value: unknown): unknown {
     if (!isContainer(value)) return this.known(value);
     if (!this.searched.has(value)) {
@@ -59,7 +61,7 @@ class AuthorizedCopy {
     return this.copies.get(value) ?? value;
   }
 
-  /** For a part of a graph that `shellOf` has been through. */
+  /** Gives the copy of a value that `shellOf` has already searched. What a lazy value yields is copied as it comes. */
   private known(value: unknown): unknown {
     return (
       this.copies.get(value as object) ??
@@ -91,7 +93,7 @@ class AuthorizedCopy {
     return mapAll([...keys], (key) => {
       const plan = members?.planOf(key);
       const enumerable = Object.prototype.propertyIsEnumerable.call(original, key);
-      // Defined at once, so that the copy's keys keep their order when a rule has to wait.
+      // The property is defined at once, so that the copy's keys keep their order when a rule has to wait.
       const value = plan ? undefined : this.known(Reflect.get(original, key));
       define(copy, key, this.forCopy(value, original, copy, key), enumerable);
       return plan && this.fillGuarded(plan, original, copy, key);
@@ -117,7 +119,7 @@ class AuthorizedCopy {
       plan.appSecurity.report(false, this.access.caller, plan.name, refusal.rule, refusal.reason);
       if (plan.mask !== undefined) return andThen(plan.mask(call, refusal), showMask);
       this.hiding.add(copy);
-      // An own `undefined` is needed only where a getter would otherwise show through.
+      // A denied property is deleted. If the class has a getter of that name, an own `undefined` covers it.
       Reflect.deleteProperty(copy, key);
       if (key in copy) define(copy, key, undefined, false);
       return undefined;
@@ -134,7 +136,7 @@ class AuthorizedCopy {
       return andThen(value, (settled) =>
         andThen(runAfter(plan.after, call, settled, false), (outcome) => {
           if (outcome instanceof Refusal) return refused(outcome);
-          // Saving a filtered list would unlink the rest, so it counts as a mask.
+          // Saving a filtered list would unlink the rows that were left out, so such a list is recorded as a mask.
           return outcome === settled ? show(outcome) : showMask(outcome);
         }),
       );
@@ -142,8 +144,8 @@ class AuthorizedCopy {
   }
 
   /**
-   * An arrow or a bound function in a property reads the original, whichever object it is called on. JSON,
-   * class-transformer and GraphQL all call such functions.
+   * Keeps an arrow or bound function in a property from giving away what is hidden. Such a function reads the original,
+   * whichever object it is called on, and JSON, class-transformer and GraphQL all call them.
    */
   private forCopy(value: unknown, original: object, copy: object, key: MemberKey): unknown {
     if (typeof value !== 'function' || Array.isArray(original)) return value;
@@ -156,7 +158,7 @@ class AuthorizedCopy {
     const run = (args: unknown[]): unknown => {
       const call = (method: unknown): unknown => (method as Method).apply(copy, args);
       if (!this.holdsHidden(copy) || reads?.every(isShown)) return this.of(call(value));
-      // `this.describe = this.describe.bind(this)` has left the method itself on the class.
+      // After `this.describe = this.describe.bind(this)` the class still has the method, which can run on the copy.
       const unbound = isBound(value) && methodOf(Reflect.getPrototypeOf(original) ?? {}, key);
       if (unbound && !this.readsOriginal(original, key)) return this.of(call(unbound));
       return key === 'toJSON' ? this.shownPartOf(call(value), copy) : undefined;
@@ -194,7 +196,10 @@ class AuthorizedCopy {
     define(copy, key, run, false);
   }
 
-  /** `toJSON` has read the original, and may have put a hidden value anywhere. Only its choice of keys is used. */
+  /**
+   * Takes only the keys from what `toJSON` gave, and the values from the copy. `toJSON` has read the original, and may
+   * have put a hidden value anywhere.
+   */
   private shownPartOf(json: unknown, copy: object): object {
     const keys = isContainer(json) && !Array.isArray(json) ? Object.keys(json) : [];
     return Object.fromEntries(keys.map((key) => [key, Reflect.get(copy, key)]));

@@ -33,22 +33,22 @@ export class GuardedMembers {
     return chainOf(prototype).some(hasDeclarations);
   }
 
-  /** A member with a rule of its own sees the real object. Any other must not read past the masks. */
+  /** True for a member with a decorator of its own, which runs on the original. Any other runs on the masked copy. */
   hasOwnRule(key: MemberKey): boolean {
     return this.declared.has(key);
   }
 
-  /** The rules of a property or getter: its own, or those of the accessor that it is the field behind. */
+  /** The rules of a property or getter. A field with none of its own, such as `_x`, takes those of `x` or `getX()`. */
   planOf(key: MemberKey): MethodPlan | undefined {
     const declared = (name: MemberKey): boolean => this.declared.has(name);
     if (typeof key === 'symbol' || declared(key)) return this.planIfRuled(key);
-    // Serializers read fields, not `getNumber()`, so a rule there would otherwise hide nothing.
+    // Serializers read the field `number` and not `getNumber()`, so the method's rule must hide the field too.
     const name = LAZY_RELATION_FIELD.exec(key)?.[1] ?? key.replace(/^_/, '');
     const capitalized = name.charAt(0).toUpperCase() + name.slice(1);
     const accessor = [name, `get${capitalized}`, `is${capitalized}`].find(
       (candidate) => declared(candidate) && (methodOf(this.prototype, candidate)?.length ?? 0) === 0,
     );
-    // Plans are kept, and an object's keys may come from data, so all undeclared keys share one plan.
+    // Plans are cached and an object's keys may come from data, so all undeclared keys share one plan.
     return this.planIfRuled(accessor ?? (this.getters.includes(key) ? key : ANY_PROPERTY));
   }
 

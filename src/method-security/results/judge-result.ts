@@ -12,13 +12,13 @@ function judgeValue(plan: MethodPlan, call: Call, value: unknown, inStream: bool
   );
 }
 
-/** A stream's values arrive in the context of whoever emits them, which must not be the one that counts. */
+/** Judges a stream's value for its subscriber. The value arrives in the context of whoever emitted it. */
 function judgeAs(access: Access, plan: MethodPlan, call: Call, value: unknown): MaybePromise<unknown> {
   if (access.system) return value;
   return securityStorage.run(access, () => judgeValue(plan, { ...call, access }, value, true));
 }
 
-/** Asked as a value arrives, so that values that come at one moment share one look at the credentials. */
+/** Authenticates the subscriber again as soon as a value arrives, so that a burst of values shares one look-up. */
 function renewalOf(access: Access): MaybePromise<void> {
   const renewal = access.system ? undefined : access.renew?.();
   abandon(renewal);

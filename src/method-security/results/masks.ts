@@ -16,8 +16,9 @@ export function maskedKeysOf(copy: object): MemberKey[] {
 const MASK_CHARACTERS = /[*•●█]/;
 
 /**
- * Starred text is no row's real value. Other text, such as a first name in place of a full one, may well be
- * another row's, so it counts as a mask only in place of the value that it hid.
+ * The text by which a mask is recognized when a client sends it back. Starred text is no row's real value, so it is its
+ * own mark. Other text, such as a first name in place of a full one, may be another row's real value, so its mark
+ * includes the value that it hid.
  */
 function markOf(mask: string, hidden: unknown): string {
   return MASK_CHARACTERS.test(mask)
@@ -34,7 +35,7 @@ export class Masks {
   record(copy: object, original: object, key: MemberKey, mask: unknown): void {
     maskedCopies.set(copy, (maskedCopies.get(copy) ?? new Map<MemberKey, unknown>()).set(key, mask));
     const prototype = Reflect.getPrototypeOf(original);
-    // Null, zero and empty text are ordinary values too, so only the copy itself can tell that they mask.
+    // Null, zero and empty text are ordinary values too, so they count as masks only on the copy itself.
     if (typeof mask !== 'string' || mask === '' || prototype === null) return;
     const byKey = this.marks.get(prototype) ?? new Map<MemberKey, Set<string>>();
     const marks = byKey.get(key) ?? new Set<string>();
@@ -42,7 +43,7 @@ export class Masks {
     if (marks.size > MOST_TEXTS_PER_PROPERTY) marks.delete(marks.values().next().value as string);
   }
 
-  /** A property in which `values` would replace what is stored with a mask that was recently handed out. */
+  /** Finds a property in which `values` would overwrite the stored value with a mask that was recently handed out. */
   copiedMaskIn(prototype: object, values: object, stored: object = {}): MemberKey | undefined {
     for (const [key, marks] of this.marks.get(prototype) ?? []) {
       const [value, before] = [values, stored].map((holder): unknown => Reflect.get(holder, key));

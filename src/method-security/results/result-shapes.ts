@@ -1,4 +1,5 @@
-// A denial, a wait or a mask must reach the caller in the form that the method itself would use.
+// A denial, a wait or a mask must reach the caller in the form that the method returns, such as a rejected Promise or a
+// failing Observable.
 import { defer, from, isObservable, mergeMap, type Observable, of, throwError } from 'rxjs';
 import { type Access, securityStorage } from '../../authentication/context/security-store.js';
 import { abandon, isPromise } from '../../support/maybe-promise.js';
@@ -42,7 +43,7 @@ async function* toAsyncIterable(produce: () => unknown): AsyncGenerator {
   else yield value;
 }
 
-/** A denial handler's value. */
+/** Gives a denial handler's value in the form that the method returns. */
 export function asResult(plan: MethodPlan, value: unknown): unknown {
   if (plan.result === 'promise') return Promise.resolve(value);
   if (plan.result === 'observable') return from(Promise.resolve(value)).pipe(mergeMap(toObservable));
@@ -77,7 +78,10 @@ export function asDeferred<T>(
   );
 }
 
-/** Which of the two a method returns cannot be told where it declares neither, or imports only the type. */
+/**
+ * Makes a Promise that can also be subscribed to. It is for a method that may return a Promise or an Observable, but
+ * declares neither or imports only the type.
+ */
 function awaitableOrSubscribable(result: Promise<unknown>): Promise<unknown> {
   abandon(result);
   const stream = defer(() => result.then()).pipe(mergeMap(toObservable));

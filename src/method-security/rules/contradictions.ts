@@ -8,7 +8,7 @@ import {
 } from '../reflection/declarations.js';
 import type { MethodPlace } from '../steps/method-plan.js';
 
-/** Each finds the decorators that answer one question, of which a method or a class can have only one answer. */
+/** Each test picks out decorators that exclude each other, so that a method or a class may have only one of them. */
 const QUESTIONS: readonly ((declaration: Declaration) => boolean)[] = [
   ({ kind }) => kind === 'Scoped' || kind === 'RunAsSystem',
   (it) => it.kind === 'AuthenticateWith' || (it.kind === 'Public' && it.ignoresCredentials),

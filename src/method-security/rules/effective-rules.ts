@@ -11,7 +11,7 @@ import {
 import { bindingsOf, hasHandlers, isLifecycleHook, transportOf } from '../reflection/nest-metadata.js';
 import { isInheritedCopy } from '../reflection/wrapped-methods.js';
 
-/** The order of enforcement, fixed here alone. */
+/** The order in which rules are enforced. No other place decides it. */
 const RULE_ORDER = [
   'PreFilter',
   'PreAuthorize',
@@ -43,9 +43,9 @@ export interface EffectiveRules {
   readonly mode: Mode | undefined;
   /** Where a handler's caller comes from, if not from the module's options. */
   readonly callerSource: CallerSource | undefined;
-  /** No caller is needed. */
+  /** True when the method needs no caller. */
   readonly isPublic: boolean;
-  /** Public, though a caller may get more than an anonymous one. */
+  /** True for a public method that may give a known caller more than an anonymous one. */
   readonly prefersCaller: boolean;
   readonly ignored: DeclarationOf<'IgnoreOwnership'> | undefined;
   readonly onDenied: DeclarationOf<'HandleAuthorizationDenied'> | undefined;
@@ -90,8 +90,9 @@ function classRules(
 }
 
 /**
- * `@Scoped()` is inherited as a rule is, but `@Public()` does not lift it: a public route would then give every
- * row. `@RunAsSystem()` opens a method, so it counts only in `sinceAuthor`.
+ * Finds whether a method is `@Scoped()` or `@RunAsSystem()`. `@Scoped()` is inherited as a rule is, and `@Public()`
+ * does not lift it, since a public route would then give every row. `@RunAsSystem()` opens a method, so an override
+ * drops it.
  */
 function modeOf(chain: readonly object[], sinceAuthor: readonly object[], key: MemberKey): Mode | undefined {
   const [prototype] = chain as [object];
@@ -112,8 +113,8 @@ function modeOf(chain: readonly object[], sinceAuthor: readonly object[], key: M
 }
 
 /**
- * A method's decorators go before `publicPaths`, and that before a class's. An override keeps its parent's
- * strategies, but nothing of its `@Public()`.
+ * Finds where a handler's caller comes from, and whether it needs one. A method's decorators outrank `publicPaths`,
+ * which outranks a class's. An override keeps its parent's `@AuthenticateWith`, but not its `@Public()`.
  */
 function callersOf(
   chain: readonly object[],
@@ -133,12 +134,13 @@ function callersOf(
     source: nearestFirst.find(
       (it) => it.kind === 'AuthenticateWith' || (it === nearestPublic && it.ignoresCredentials),
     ),
-    // A log-in route in a public class would otherwise run for a wrong password, with no caller.
+    // A nearer `@AuthenticateWith` ends `@Public()`, or a log-in route in a public class would run for a wrong
+    // password.
     isOpen: (onPublicPath && onMethod.length === 0) || nearestFirst[0]?.kind === 'Public',
   };
 }
 
-/** An override takes over its parent's row parameters, but for those that it binds to something else. */
+/** An override keeps its parent's `@VerifiedEntity()` parameters, but for those that it binds to something else. */
 function verifiedEntitiesOf(chain: readonly object[], key: MemberKey): DeclarationOf<'VerifiedEntity'>[] {
   const declared = nearest(chain, 'VerifiedEntity', (link) => declaredOnMember(link, key));
   if (declared === undefined || declared.link === chain[0]) return declared?.found ?? [];
@@ -151,7 +153,8 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
   const chain = chainOf(prototype);
   const onMember = (link: object): readonly Declaration[] => declaredOnMember(link, key);
 
-  // Rules outlive an override. What opens a method counts only from the class that wrote its body on.
+  // An override keeps the rules that it inherits, but not what opens a method, such as `@Public()`. That counts only in
+  // `sinceAuthor`: the class that wrote the method's body, and its subclasses.
   const author = chain.findIndex((link) => Object.hasOwn(link, key) && !isInheritedCopy(link, key));
   const sinceAuthor = author < 0 ? chain : chain.slice(0, author + 1);
   const own = sinceAuthor.flatMap(onMember);

@@ -72,7 +72,7 @@ function compileAuthorities(
   };
 }
 
-/** Turns an expression, a function or a list of roles into one kind of thing to ask. */
+/** Compiles an expression, a function or a list of roles to a `CompiledRule`, so that all three are asked alike. */
 export function compileAppliedRule(
   applied: AppliedRule,
   place: MethodPlace,

@@ -19,11 +19,14 @@ export interface StepSource {
   readonly declaration: Declaration;
   readonly rule: CompiledRule;
   readonly appSecurity: AppSecurity;
-  /** `Class.method`. */
+  /** The secured method, as `Class.method`. */
   readonly target: string;
 }
 
-/** `@PreAuthorize`, `@Secured` or `@RolesAllowed`. A class, since V8 runs methods faster than shared closures. */
+/**
+ * The step for `@PreAuthorize`, `@Secured` or `@RolesAllowed`. It is a class because V8 runs methods faster than
+ * closures.
+ */
 export class PreAuthorizeStep implements CheckStep {
   readonly declaration: Declaration;
   readonly async: boolean;

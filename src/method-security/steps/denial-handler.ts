@@ -10,10 +10,13 @@ import { deepCopies } from '../values/object-graph.js';
 export interface AuthorizationDenial extends Omit<RuleContext, 'filterObject'> {
   /** The decorator that refused, as written. */
   readonly rule: string;
+  /** Why the rule refused, in words for a log. */
   readonly reason: string;
 }
 
+/** A provider that `@HandleAuthorizationDenied` can name. */
 export interface AuthorizationDeniedHandler {
+  /** Gives the value to use in place of the denied result or property. */
   handleDenied(denial: AuthorizationDenial): unknown;
 }
 
@@ -59,7 +62,8 @@ export function compileMask(
 ): MethodPlan['mask'] {
   const handle = resolveHandler(where, handler, findProvider);
   return ({ access, instance, args }, { rule, reason, returnObject: original }) => {
-    // Handlers ported from Spring often blank a field and return the object.
+    // The handler gets a copy of the result, since handlers ported from Spring often blank a field and return the
+    // object.
     const copies = deepCopies(original);
     const scope = createScope(access, instance, args, copies.get(original) ?? original);
     return andThen(handle({ ...ruleContextOf(scope), rule, reason }, scope), (masked) => {

@@ -34,7 +34,7 @@ function createFilter({ declaration, rule, appSecurity, target }: StepSource): F
     return kept;
   };
 
-  // The other elements' rules start at once, so that `hasPermission` can answer them all with one query.
+  // Once one element's rule has to wait, the rest start at once, so that `hasPermission` can answer all with one query.
   const keepLater = <T>(
     call: Call,
     kept: T[],

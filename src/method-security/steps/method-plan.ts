@@ -5,18 +5,21 @@ import type { Declaration, MemberKey } from '../reflection/declarations.js';
 import type { EffectiveRules } from '../rules/effective-rules.js';
 import type { ResultKind } from '../reflection/method-signature.js';
 
-/** A rule's no. It becomes an exception only if no denial handler takes it. */
+/** A rule's refusal. It becomes an exception only if no denial handler takes it. */
 export class Refusal {
   constructor(
     readonly rule: string,
     readonly reason: string,
     readonly returnObject?: unknown,
-    /** A token with more scopes might have passed. */
+    /** True if a token with more OAuth scopes might have passed. */
     readonly lacksScope = false,
   ) {}
 }
 
-/** What the guard, or an outer wrapper, has checked for one call. The next wrapper uses it up. */
+/**
+ * What the guard, or an outer wrapper, has already checked for one call, so that the method's wrapper need not check it
+ * again. It serves only once: a later call of the same method is checked afresh.
+ */
 export interface Precheck {
   readonly prototype: object;
   readonly key: MemberKey;
@@ -25,37 +28,37 @@ export interface Precheck {
   readonly settled: Set<Declaration>;
   /** What each ownership check has verified, to compare with the ids that the method really gets. */
   readonly verified: Map<Declaration, unknown>;
-  /** The transport's own arguments, when the call is a handler's. */
+  /** The arguments that the transport gave Nest, such as the request and the response, if the method is a handler. */
   readonly incoming: readonly unknown[] | undefined;
-  /** Arguments for which every rule before the method is settled. */
+  /** The arguments for which an outer wrapper has passed every rule that comes before the method. */
   readonly approvedArgs?: readonly unknown[];
-  /** Where the next wrapper leaves the results that it has judged. */
+  /** The inner wrapper lists here the results that it has judged, so that the outer one need not judge them again. */
   readonly judged?: unknown[];
   used: boolean;
-  /** The call that used it up, for a stream whose rules must be asked again. */
+  /** The call that used this precheck. It is kept for a stream, whose rules are asked again when the caller changes. */
   usedBy?: Pick<Call, 'instance' | 'args'>;
 }
 
 export interface Call {
   readonly access: Access;
   readonly instance: unknown;
-  /** The wrapper's own copy, in which steps may replace entries. */
+  /** The wrapper's own copy of the arguments, in which steps may replace entries. */
   readonly args: unknown[];
   readonly precheck: Precheck | undefined;
 }
 
 interface Step {
   readonly declaration: Declaration;
-  /** Known at start-up to wait for something. */
+  /** True when start-up can tell that the step has to wait for something. */
   readonly async: boolean;
 }
 
 export interface BeforeStep extends Step {
-  /** The guard's verdict is final: nothing that happens after it can change the answer. */
+  /** True when the guard's verdict on this step is final, since nothing that happens later can change it. */
   readonly guardSettles: boolean;
-  /** Has work to do even when rules are lifted. */
+  /** True for a step that loads a `@VerifiedEntity()` argument, and so must run even for the system. */
   readonly fillsArguments?: boolean;
-  /** The guard's part, before there are arguments. It records its findings in the precheck. */
+  /** The part of the step that the guard runs, before there are arguments. It records its findings in the precheck. */
   readonly runEarly?: (call: Call & { readonly precheck: Precheck }) => MaybePromise<Refusal | undefined>;
   run(call: Call): MaybePromise<Refusal | undefined>;
 }
@@ -73,13 +76,15 @@ export interface AfterStep extends Step {
 /** Where a plan applies: `key` as `holder` defines it, called on an instance of `prototype`. */
 export interface MethodPlace {
   readonly prototype: object;
-  /** Differs from `prototype` only for a method reached through `super`. */
+  /** The class whose version of the method runs. It differs from `prototype` only for a call through `super`. */
   readonly holder: object;
   readonly key: MemberKey;
-  /** `Class.method`. */
+  /** The method's name, as `Class.method`. */
   readonly name: string;
   readonly effective: EffectiveRules;
-  /** Set only where a method's routes have other rules than its other calls: whether these are the routes'. */
+  /**
+   * Whether this is the place for calls over HTTP. It is set only where those have other rules than the other calls.
+   */
   readonly overHttp: boolean | undefined;
 }
 
@@ -88,12 +93,12 @@ export interface MethodPlan extends MethodPlace {
   readonly appSecurity: AppSecurity;
   readonly before: readonly BeforeStep[];
   readonly after: readonly AfterStep[];
-  /** The one step, if a rule before the method is all that there is. */
+  /** Set when the method's only step is one rule before it, which allows a shorter way through the wrapper. */
   readonly onlyStep: CheckStep | undefined;
   readonly result: ResultKind;
-  /** Nest awaits whatever a handler returns. */
+  /** True for a handler, whose rules may always be asynchronous since Nest awaits what it returns. */
   readonly isHandler: boolean;
-  /** The value to give in place of a denial. */
+  /** Gives the value to return in place of a denial, if the method has a `@HandleAuthorizationDenied`. */
   readonly mask: ((call: Call, refusal: Refusal) => unknown) | undefined;
 }
 

@@ -22,7 +22,8 @@ export function runBefore<C extends Call>(
   return undefined;
 }
 
-// Apart, because V8 allocates what a closure captures on every call, also on those that never make the closure.
+// This is a function of its own because V8 allocates a closure's variables on every call of the function that holds it,
+// also on calls that never wait.
 function runAfterWait<C extends Call>(
   pending: Promise<Refusal | undefined>,
   steps: readonly Runnable<C>[],

@@ -1,13 +1,13 @@
 import type { MaybePromise } from '../../support/maybe-promise.js';
 
-/** What a judge gives in place of a stream's value that is to be left out. */
+/** What a filter gives in place of a stream's value that is to be left out. */
 export const DROPPED = Symbol('dropped');
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof (value as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator] === 'function';
 }
 
-/** An async generator or a subscription, as opposed to a byte stream that merely can be iterated. */
+/** True for an async generator or a subscription, but not for a Node or web stream, which can be iterated too. */
 export function isAsyncIterator(value: unknown): value is AsyncIterable<unknown> {
   return isAsyncIterable(value) && !('pipe' in value) && !('pipeTo' in value);
 }

@@ -13,7 +13,7 @@ function isObjectStream(value: object): value is Readable {
   return (value as Partial<Readable>).readableObjectMode === true;
 }
 
-/** Gives its contents later, so nobody can tell now what is in it. */
+/** True for a value such as a Promise or an Observable, whose contents come later and cannot be looked at now. */
 export function isLazy(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   return (

@@ -9,7 +9,7 @@ import { originalOf } from '../reflection/wrapped-methods.js';
 
 const hasRules = (object: object): boolean => chainOf(object).some(hasDeclarations);
 
-/** Objects that hold data. Dates, buffers, streams and the like are values, and are never copied. */
+/** True for an object that holds data. Dates, buffers, streams and the like are plain values, and are never copied. */
 export function isContainer(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   if (Array.isArray(value) || types.isSet(value) || types.isMap(value)) return true;
@@ -59,7 +59,7 @@ function contentsOf(container: object): Iterable<unknown> {
   return privateReadersOf(container).length === 0 ? values : [...values, ...privateContentsOf(container)];
 }
 
-/** A getter that makes a new object each time, as `inverse()` would, gives a graph with no end. */
+/** Bounds the search, since a getter that makes a new object each time, such as `inverse()`, gives an endless graph. */
 const MOST_PRIVATE_OBJECTS = 10_000;
 
 /**
@@ -76,7 +76,7 @@ export function containersReaching(
   const reaching = new Set<object>();
   let privateObjects = 0;
   for (const container of parents.keys()) {
-    // An object that is not looked into is copied, and its copy judges what is read from it.
+    // Past the limit, an object's private fields are not searched. It is copied, and its copy judges what is read.
     const isPastLimit = privateReadersOf(container).length > 0 && ++privateObjects > MOST_PRIVATE_OBJECTS;
     if (isPastLimit || isMarked(container)) reaching.add(container);
     for (const child of isPastLimit ? (Object.values(container) as unknown[]) : contentsOf(container)) {
@@ -130,7 +130,7 @@ export function fillCollection(original: object, copy: object, copyOf: (value: u
   return types.isSet(original) || types.isMap(original);
 }
 
-/** Original → copy, for every container in `root` that can be copied. */
+/** Copies every container in `root` that can be copied, and gives a map from each original to its copy. */
 export function deepCopies(root: unknown): Map<unknown, object> {
   const containers = isContainer(root) ? [...containersReaching(root, () => true)] : [];
   const originals = containers.filter((container) => privateReadersOf(container).length === 0);
