@@ -24,12 +24,15 @@ export function instanceOf(node: ProviderNode): object | undefined {
   return isObject ? instance : undefined;
 }
 
-/** A factory that has not run yet, or runs for each request, is taken at its token's word. */
+/** A factory that has not run yet, or that runs for each request, is assumed to make the class that is its token. */
 function promisedBy({ inject, token }: ProviderNode): object | undefined {
   return inject && typeof token === 'function' ? (token.prototype as object | undefined) : undefined;
 }
 
-/** Known from the scan on for a class, and for a value or factory once it exists. Plain objects have none. */
+/**
+ * The prototype of a provider's instances. For a value or a factory it may be known only once the instance exists. A
+ * plain object gives none.
+ */
 export function prototypeOf(node: ProviderNode): object | undefined {
   const isClass = typeof node.metatype === 'function' && !node.inject;
   const instance = instanceOf(node);

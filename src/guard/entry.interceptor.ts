@@ -12,8 +12,8 @@ import { translateRefusal } from './refusals.js';
 import { checkedObservable, checkedSubscription } from './transports/checked-streams.js';
 
 /**
- * Runs pipes, later interceptors and the handler in the call's store. A guard cannot, as it returns before
- * they start. It also stands in for the guard wherever Nest leaves that out.
+ * Runs pipes, later interceptors and the handler in the call's store. A guard cannot do that, since it returns before
+ * they start. This interceptor also does the guard's work wherever Nest leaves the guard out.
  */
 export class EntryInterceptor implements NestInterceptor {
   private readonly entered = new WeakSet<CallStore>();
@@ -42,7 +42,7 @@ export class EntryInterceptor implements NestInterceptor {
   }
 }
 
-/** A stream ends when its caller's credentials do, or their right to open it. */
+/** Runs the handler. If its answer is a stream, that ends once the caller's credentials fail or its rules deny them. */
 function keepAuthenticated(
   guardService: GuardService,
   invocation: Invocation,

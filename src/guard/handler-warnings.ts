@@ -5,7 +5,7 @@ import type { CallStore } from './call-stores.js';
 import type { Route } from './handlers/route.js';
 
 function problemOf({ lateRule, isOnlyScoped, served }: Route, store: CallStore): string | undefined {
-  // Start-up knows only Nest's own cache. Any other shows itself by answering before the wrapper has run.
+  // Start-up recognizes only Nest's own cache. Any other shows itself by answering before the method is called.
   if (lateRule !== undefined && !(store.precheck as Precheck).used)
     return `an interceptor answered before @${lateRule} was asked. If it is a cache, its key must hold the caller.`;
   if (!isOnlyScoped || served.reached !== 'open') return undefined;

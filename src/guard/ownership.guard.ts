@@ -6,7 +6,10 @@ import { invocationOf } from './transports/invocation.js';
 
 export const GUARD_SERVICE = Symbol.for('nestjs-ownership:GuardService');
 
-/** Authenticates, and settles every rule that needs no argument. Global unless `globalGuard` is `false`. */
+/**
+ * Identifies the caller, and judges every rule that needs no argument. `OwnershipModule` makes it global. With
+ * `globalGuard: false`, place it yourself with `@UseGuards(OwnershipGuard)`.
+ */
 @Injectable()
 export class OwnershipGuard implements CanActivate {
   constructor(@Inject(GUARD_SERVICE) private readonly guardService: GuardService) {}

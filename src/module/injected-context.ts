@@ -1,7 +1,7 @@
 import type { Invocation } from '../guard/transports/invocation.js';
 import { metadataOf, NEST_KEYS } from '../method-security/reflection/nest-metadata.js';
 
-/** Nest's `RequestContext`, whose class is in an optional package. */
+/** Makes an object like Nest's `RequestContext`, whose class is in an optional package. */
 function messageContext({ incoming: [data, context], method }: Invocation): object {
   const patterns = [metadataOf(NEST_KEYS.pattern, method)].flat();
   const used = (context as { getPattern?(): unknown } | undefined)?.getPattern?.();

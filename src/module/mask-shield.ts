@@ -14,8 +14,9 @@ function isMaskedAt(entity: unknown, [key, ...rest]: readonly string[]): boolean
   );
 }
 
-// Every write reads its values through `getEntityValue`, and leaves a column alone that gives `undefined`.
-// No subscriber can do that: by the time one runs, the change is recorded. test/method-security pins this.
+// A mask is what a denial handler gives in place of a hidden value, and it must never be stored. Every write reads its
+// values through `getEntityValue`, and skips a column that gives `undefined`. A subscriber would be too late, since the
+// change is recorded before it runs. The tests in test/method-security pin this.
 function hideMasks(reader: ValueReader): void {
   const read = reader.getEntityValue.bind(reader);
   const path = reader.propertyPath.split('.');
@@ -26,7 +27,7 @@ function refusal(property: string): Error {
   return new BadRequestException(`${property} holds a mask, which cannot be stored`);
 }
 
-/** A spread or a round trip through a client makes an object that no longer knows its masks. */
+/** Refuses a mask in a copy of an entity, as from a spread or a client, where `hideMasks` cannot recognize it. */
 function refuseCopiedMasks(
   masks: Masks,
   { target }: EntityMetadata,
@@ -44,7 +45,7 @@ function refuseMaskedValues({ columns }: EntityMetadata, values: object | undefi
   if (masked !== undefined) throw refusal(masked.propertyPath);
 }
 
-/** Keeps what denial handlers hand out from reaching this data source. */
+/** Keeps the masks that denial handlers give from being written to this data source. */
 export function shieldFromMasks(
   dataSource: DataSource,
   masks: Masks,

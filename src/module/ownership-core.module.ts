@@ -33,7 +33,9 @@ const DEFAULT_SCOPE = Symbol('the scope of the default data source');
 
 const NO_GUARD: CanActivate = { canActivate: () => true };
 
-/** What `forRoot` brings. It is apart from `OwnershipModule`, of which each `forFeature` makes a new instance. */
+/**
+ * The providers of `forRoot`. They have a module of their own, since each `forFeature` makes a new `OwnershipModule`.
+ */
 @Global()
 @Module({
   providers: [
@@ -49,7 +51,7 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
       useFactory: (runtime: OwnershipRuntime, resolvers: ExternalContextCreator) =>
         new Wiring(runtime).start(resolvers),
     },
-    // `AppSecurity` is known by identity, so it is no provider, which Nest's `instrument` option may replace.
+    // `AppSecurity` is no provider: it is compared by identity, and Nest's `instrument` option may replace a provider.
     {
       provide: SecurityContext,
       inject: [RUNTIME],
@@ -58,7 +60,8 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
     { provide: Policies, inject: [RUNTIME], useFactory: ({ policies }: OwnershipRuntime) => policies },
     { provide: DataSourceScopes, inject: [RUNTIME], useFactory: ({ scopes }: OwnershipRuntime) => scopes },
     {
-      // Attached as soon as it exists, since other providers may take a query runner from it while they are made.
+      // The default data source is hooked as soon as it exists, since other providers may take a query runner from it
+      // while they are made.
       provide: DEFAULT_SCOPE,
       inject: [RUNTIME, { token: DataSource, optional: true }],
       useFactory: ({ scopes }: OwnershipRuntime, dataSource: unknown) =>
@@ -101,7 +104,7 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicat
       authenticator?.readsRequestUser === true &&
       guards.includes(this.guard)
     ) {
-      // One of the others sets `request.user`.
+      // Another global guard sets `request.user`, so `OwnershipGuard` is moved behind them all.
       guards.push(...guards.splice(guards.indexOf(this.guard), 1));
     }
   }

@@ -105,7 +105,7 @@ export class OwnershipRuntime {
     return this.config.getGlobalGuards().some((guard) => guard instanceof OwnershipGuard);
   }
 
-  /** To be called once every provider exists. */
+  /** Finds the data sources and the Passport strategies. Call it once every provider exists. */
   bindProviders(): void {
     if (this.strategiesAreBound) return;
     this.strategiesAreBound = true;
@@ -116,7 +116,10 @@ export class OwnershipRuntime {
     this.authenticator?.bindStrategies(instances, this.problems);
   }
 
-  /** A hybrid application's microservices take messages before it is initialized, and so before its check. */
+  /**
+   * A hybrid application takes messages before its start-up check has run, so mistakes in the options are thrown here
+   * too.
+   */
   private readyAuthenticator(): Authenticator {
     this.bindProviders();
     this.problems.throwIfAny();

@@ -16,11 +16,15 @@ import {
   type OwnershipOptionsFactory,
 } from './options/ownership-options.js';
 
-/** Give one of `useFactory`, `useClass` and `useExisting`. */
+/** The argument of `OwnershipModule.forRootAsync`. Give one of `useFactory`, `useClass` and `useExisting`. */
 export interface OwnershipAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
+  /** Makes the options from the providers that `inject` lists. */
   readonly useFactory?: (...dependencies: never[]) => OwnershipOptions | Promise<OwnershipOptions>;
+  /** The providers that `useFactory` takes, in order. */
   readonly inject?: FactoryProvider['inject'];
+  /** A class to instantiate, whose `createOwnershipOptions()` gives the options. */
   readonly useClass?: Type<OwnershipOptionsFactory>;
+  /** A provider of an imported module, whose `createOwnershipOptions()` gives the options. */
   readonly useExisting?: Type<OwnershipOptionsFactory>;
 }
 
@@ -33,7 +37,7 @@ function optionsProviders({ useFactory, inject, useClass, useExisting }: Ownersh
   if (factory === undefined)
     throw configError('OwnershipModule.forRootAsync', 'It needs useFactory, useClass or useExisting.');
   const create = (source: Partial<OwnershipOptionsFactory> & { create?(): unknown }): unknown => {
-    // `create` is the name that Nest's ConfigurableModuleBuilder has taught.
+    // `create` is accepted too, since Nest's `ConfigurableModuleBuilder` uses that name.
     if (source.createOwnershipOptions ?? source.create)
       return source.createOwnershipOptions?.() ?? source.create?.();
     throw configError(factory.name, 'It needs a method createOwnershipOptions() that gives the options.');
@@ -47,7 +51,7 @@ function optionsProviders({ useFactory, inject, useClass, useExisting }: Ownersh
 @Module({})
 class UnregisteredEntitiesModule {}
 
-/** Registers the entities for `autoLoadEntities`. Loaded late: applications without TypeORM lack the package. */
+/** Registers the entities for `autoLoadEntities`. @nestjs/typeorm is imported only here, since it is optional. */
 async function typeOrmFeature(
   entities: readonly EntityType[],
   dataSource: string | undefined,
@@ -58,13 +62,15 @@ async function typeOrmFeature(
   );
 }
 
+/** Import `forRoot` once in the root module, and `forFeature` wherever a `ScopedRepository` is injected. */
 @Module({})
 export class OwnershipModule {
-  /** Import once, in the root module. */
+  /** Sets up authentication, the global guard and the policies. Import it once, in the root module. */
   static forRoot(options: OwnershipOptions = {}): DynamicModule {
     return OwnershipModule.forRootAsync({ useFactory: () => options });
   }
 
+  /** Like `forRoot`, with options that come from other providers, such as `ConfigService`. */
   static forRootAsync(options: OwnershipAsyncOptions): DynamicModule {
     const core = {
       module: OwnershipCoreModule,
@@ -74,7 +80,7 @@ export class OwnershipModule {
     return { module: OwnershipModule, imports: [core] };
   }
 
-  /** Provides a `ScopedRepository` for each entity. */
+  /** Provides a `ScopedRepository` for each entity, for `@InjectScopedRepository`. `@Scoped()` does not need this. */
   static forFeature(entities: readonly EntityType[], dataSource?: string): DynamicModule {
     const providers = scopedRepositoryProviders(entities, dataSource);
     return {

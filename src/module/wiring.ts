@@ -19,14 +19,14 @@ import { shieldFromMasks } from './mask-shield.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
 import { isScoped } from './discovery/provider-directory.js';
 
-/** Puts the wrappers and the interceptor in place, before Nest binds any handler. */
+/** Wraps the application's secured methods and adds the interceptor, before Nest binds any handler. */
 export class Wiring {
   private readonly entry: EntryInterceptor;
   private readonly wrapped = new Set<object>();
   private readonly transports = new Set<Transport>();
   private readonly coveredInstances = new WeakSet<object>();
   private isFinished = false;
-  // Held here, because the registry of applications holds it weakly.
+  // This function is kept in a field, because the registry of applications holds it only weakly.
   private readonly claim = (): void => {
     this.runtime.scopes.all();
     this.wrapClasses();
@@ -37,7 +37,7 @@ export class Wiring {
     this.entry = new EntryInterceptor(runtime.guardService);
   }
 
-  /** While providers are being made: `connectMicroservice` binds its handlers straight after that. */
+  /** Runs while providers are being made, since `connectMicroservice` binds its handlers straight after that. */
   async start(resolvers: ExternalContextCreator): Promise<this> {
     const { config, security, guardService } = this.runtime;
     // Added before any of the application's, so that those run in the caller's context.
@@ -49,14 +49,20 @@ export class Wiring {
     return this;
   }
 
-  /** Again whenever more may be known: the class of a value or factory shows only in its instance. */
+  /**
+   * Wraps the classes that are known by now. It runs twice, since a value's or a factory's class shows only in its
+   * instance.
+   */
   async coverClasses(): Promise<void> {
     this.wrapClasses();
     if ((this.runtime.options.scope ?? 'declared') !== 'declared') this.coverMessageGuards();
     for (const transport of this.transports) await transportNamed(transport).prepare?.();
   }
 
-  /** A constructor that binds a method may have run before the method had its wrapper. */
+  /**
+   * Wraps the methods that a constructor has bound, as in `this.save = this.save.bind(this)`, before they had a
+   * wrapper.
+   */
   coverInstances(): void {
     const { coverage } = this.runtime;
     for (const { node, prototype } of coverage.classes()) {
@@ -70,14 +76,14 @@ export class Wiring {
     }
   }
 
-  /** Once every provider exists, and `coverClasses` has seen them. */
+  /** Runs once every provider exists and `coverClasses` has seen it. */
   finish(): void {
     this.claimProviders();
     this.coverInstances();
     if (this.isFinished) return;
     this.isFinished = true;
     const { security, policies } = this.runtime;
-    // A handler may mask any entity that a method returns, so one handler anywhere makes all of them maskable.
+    // A denial handler may mask any entity that its method returns, so with one anywhere, every entity may hold a mask.
     const masksResults = [...this.wrapped].some((prototype) => this.hasDenialHandler(prototype));
     for (const dataSource of policies.settings.dataSources.all().values()) {
       shieldFromMasks(dataSource, security.masks, ({ target, allEmbeddeds }) => {
@@ -124,7 +130,10 @@ export class Wiring {
     }
   }
 
-  /** For what no decorator has wrapped: pointcuts, overrides, and a subclass's methods under its parent's rule. */
+  /**
+   * Wraps the methods that no decorator has wrapped: those under a pointcut, overrides, and those under a parent
+   * class's rule.
+   */
   private wrapMethods(prototype: object): void {
     this.wrapped.add(prototype);
     const { coverage } = this.runtime;

@@ -9,7 +9,10 @@ import { FieldGuards } from './fields/field-guards.js';
 import { bareTableName, tableId } from './table-names.js';
 import { WriteRules } from './writes/rules/write-rules.js';
 
-/** `declared` leaves such calls unscoped, `report` also warns of them, and `always` scopes them. */
+/**
+ * What happens to TypeORM calls outside `@Scoped()` and `ScopedRepository`: `declared` leaves them unscoped, `report`
+ * also warns of them, and `always` scopes them.
+ */
 export type ScopeMode = 'declared' | 'report' | 'always';
 
 /** What is derived from one list of entities. A data source that is initialized again has a new list. */
@@ -38,12 +41,14 @@ export class DataSourceScope {
     return this.policies.settings.appSecurity;
   }
 
-  /** Asked only where a policy applies, since it throws for a driver that policies do not work on. */
+  /** The database's dialect. It throws for a driver that policies do not support, so read it only where one applies. */
   get dialect(): Dialect {
     return dialectOf(this.dataSource.entityMetadatas[0] as EntityMetadata);
   }
 
-  /** The entity's own policy. With none, that of another entity on its table, or it would be a way around it. */
+  /**
+   * The entity's policy. An entity with none takes that of another entity on its table, or it would be a way around it.
+   */
   policyOf(metadata: EntityMetadata): EntityPolicy | undefined {
     const { policies } = this.derived;
     if (!policies.has(metadata)) {
@@ -57,7 +62,7 @@ export class DataSourceScope {
     return policies.get(metadata);
   }
 
-  /** All that map the entity's table, however they spell it. */
+  /** All entities that map this one's table, however they spell its name. */
   entitiesOnTableOf(metadata: EntityMetadata): readonly EntityMetadata[] {
     const { derived } = this;
     derived.byTable ??= derived.entities.reduce(
@@ -67,7 +72,7 @@ export class DataSourceScope {
     return derived.byTable.get(tableId(metadata)) ?? [];
   }
 
-  /** Also true where the policy has a mistake, which `policyOf` throws. */
+  /** Whether the entity has a policy. A policy with a mistake counts, although `policyOf` throws for it. */
   protects(metadata: EntityMetadata): boolean {
     return new Problems().attempt(() => this.policyOf(metadata) !== undefined) ?? true;
   }
@@ -82,7 +87,7 @@ export class DataSourceScope {
     return (this.derived.fields ??= new FieldGuards(this));
   }
 
-  /** They are derived when first needed, since rules cannot be compiled while providers are being made. */
+  /** The write rules are derived on first use, since rules cannot be compiled while providers are being made. */
   get writeRules(): WriteRules {
     return (this.derived.writeRules ??= new WriteRules(this));
   }
@@ -103,7 +108,7 @@ export class DataSourceScope {
     ));
   }
 
-  /** Drops what was derived while a rule may have lacked its provider. */
+  /** Forgets what was derived during start-up, when a provider that a rule calls may not have existed yet. */
   deriveAgain(): void {
     this.last = undefined;
   }

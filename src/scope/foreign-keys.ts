@@ -10,11 +10,11 @@ export interface ForeignKey {
   readonly targetColumns: readonly ColumnMetadata[];
   /** The target's relation to the rows that point at it. */
   readonly inverse?: RelationMetadata;
-  /** The table is a many-to-many's join table, and this is the end that has `@JoinTable`, or the other. */
+  /** Set for a key in a join table: `owning` if it points at the entity that has `@JoinTable`, else `inverse`. */
   readonly end?: 'owning' | 'inverse';
 }
 
-/** The same for every entity that maps these columns. */
+/** Identifies a set of columns by table and name, so that all entities which map them get the same id. */
 export function columnsId(columns: readonly ColumnMetadata[]): string {
   const names = columns.map(({ databaseName }) => databaseName).sort();
   return JSON.stringify([columns[0]?.entityMetadata.tablePath, ...names]);

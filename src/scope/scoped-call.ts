@@ -12,19 +12,19 @@ import type { DataSourceScope } from './data-source-scope.js';
 import { Binding } from './sql/fill-placeholders.js';
 import type { Write } from './writes/write.js';
 
-/** The applications that use a data source. There are several only in tests. */
+/** The scopes of the applications that use one data source. There are several only in tests. */
 export interface Scopes {
   readonly byAppSecurity: WeakMap<AppSecurity, DataSourceScope>;
   latest: DataSourceScope;
 }
 
-// These are properties, so that a view of the data source, or a proxy in its place, has them too.
+// These are kept as properties, not in a WeakMap, so that a view or a proxy of the data source has them too.
 export const SCOPES = Symbol.for('nestjs-ownership:scopes');
 export const REPOSITORY = Symbol.for('nestjs-ownership:repository');
 
 export type ScopedDataSource = DataSource & {
   readonly [SCOPES]?: Scopes;
-  /** On the view that a `ScopedRepository` works through: that repository's name. */
+  /** Set on the view that a `ScopedRepository` works through. It is that repository's name. */
   readonly [REPOSITORY]?: string;
 };
 
@@ -44,7 +44,7 @@ export interface ScopedCall {
   readonly isSilent?: boolean;
 }
 
-// Kept by the store's identity, so that a store derived for other code, such as a subscriber, has no call.
+// A call is found by the very store that it runs in. A copy of that store, such as a subscriber's, has no call.
 const calls = new WeakMap<SecurityStore, ScopedCall>();
 
 /** The scope of the current caller's application, whether or not it is switched on. */
@@ -62,7 +62,7 @@ export function currentCall(scope: DataSourceScope): ScopedCall | undefined {
   return call?.scope === scope ? call : undefined;
 }
 
-/** The current store, unless it is another application's. The test kit's serve any application. */
+/** The current store, unless it is another application's. A store from the test kit serves any application. */
 export function ownStore({ appSecurity }: DataSourceScope): SecurityStore | undefined {
   const store = securityStorage.getStore();
   return (store?.appSecurity ?? appSecurity) === appSecurity ? store : undefined;
@@ -76,12 +76,16 @@ export function isSwitchedOn(scope: DataSourceScope): boolean {
   return store?.scoping === 'scoped' || scope.mode === 'always';
 }
 
-/** Whether builders are made scoped. Those of a `ScopedRepository` are even for the system, since they outlive it. */
+/**
+ * Whether a builder that is made now is scoped. A `ScopedRepository`'s always is, since a builder made under
+ * `runAsSystem` may be run after it.
+ */
 export function isScoped(dataSource: ScopedDataSource): boolean {
   const scope = scopeOf(dataSource);
   return REPOSITORY in dataSource || isSwitchedOn(scope) || currentCall(scope) !== undefined;
 }
 
+/** Gives a function that returns the caller when a policy needs one, or throws if none may be used here. */
 function accessFor(scope: DataSourceScope, where: string, isRepository: boolean): () => Access {
   const access = scope.appSecurity.peek();
   const { served } = ownStore(scope) ?? {};
@@ -103,7 +107,7 @@ function accessFor(scope: DataSourceScope, where: string, isRepository: boolean)
   };
 }
 
-/** A call for the current caller. A missing caller is an error only once a policy is needed. */
+/** Starts a call for the current caller. A missing caller is an error only once a policy is needed. */
 export function newCall(dataSource: ScopedDataSource, method?: string): ScopedCall {
   const scope = scopeOf(dataSource);
   const repository = dataSource[REPOSITORY];

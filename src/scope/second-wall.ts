@@ -1,16 +1,17 @@
-// The second wall stands at the driver. Under a scope, a statement that names a protected table goes through only
-// if scoping has vouched for it. It shares no logic with scoping, so that a fault there ends in an error here.
+// The second wall is a check at the driver. Under a scope, a statement that names a protected table is sent only if
+// scoping has approved it. The wall shares no logic with scoping, so that a fault in scoping ends in an error here.
 
-/** A statement is known by its very list of parameters, which no other call can have. */
-const vouched = new WeakMap<object, string>();
+/** An approval is tied to the statement's own array of parameters, so raw SQL with the same text cannot use it. */
+const approved = new WeakMap<object, string>();
 
-/** Lets this statement through, once. */
-export function vouchFor(sql: string, parameters: unknown[]): void {
-  vouched.set(parameters, sql);
+/** Lets this statement through the wall, once. */
+export function approve(sql: string, parameters: unknown[]): void {
+  approved.set(parameters, sql);
 }
 
-export function takeVoucher(sql: string, parameters: unknown): boolean {
-  return Array.isArray(parameters) && vouched.get(parameters) === sql && vouched.delete(parameters);
+/** Whether scoping has approved the statement. Asking uses the approval up. */
+export function takeApproval(sql: string, parameters: unknown): boolean {
+  return Array.isArray(parameters) && approved.get(parameters) === sql && approved.delete(parameters);
 }
 
 /** What the wall is told of a data source. Names are in lower case. */
@@ -21,8 +22,12 @@ export interface Database {
 }
 
 const TOKENS = /--[^\n]*|\/\*[^]*?\*\/|'[^']*'|"[^"]*"|`[^`]*`|[\w$\u0080-\uffff]+|\S/g;
-/** Escapes, open quotes, and comments that are nested, run as code or end elsewhere on some server. */
+/**
+ * Matches a token that servers read in different ways: an escape, an open quote, or a comment that is nested, runs as
+ * code or may end elsewhere.
+ */
 const UNCLEAR = /\\|^['"`]$|^--[^ \t\r]|^--.*\r.|^\/\*(m?!|.*\/\*)/s;
+/** Matches a word that makes the server run a string as SQL. */
 const RUNS_TEXT = /^(execute|prepare|dblink\w*|\w+_to_xml\w*)$/;
 const BEFORE_TABLES = /^(from|(straight_)?join|into|update|table)$/;
 const BEFORE_INTO = /^(insert|replace|ignore)$/;
@@ -32,11 +37,14 @@ const NO_QUALIFIER =
 const AFTER_TABLES = /^(select|where|set|values|group|order|having|returning)$/;
 /** No database takes these for a name, unless they are quoted or follow a dot. */
 const RESERVED = /^(case|check|group|limit|order|table|union)$/;
-/** Words alone, with no semicolon that a second statement could follow. */
+/**
+ * Matches a statement such as `COMMIT`, which is safe even if a table has that name. It has no semicolon, so no second
+ * statement can follow.
+ */
 const TRANSACTION_CONTROL =
   /^\s*(begin|commit|rollback|savepoint|release|(start|set|set session) transaction)\b[\w\s,]*$/;
 
-/** A quote or comment that only this database has. */
+/** Matches the start of a quote or comment that only this database has, and that `TOKENS` does not know. */
 const ownSyntax = (type: string): RegExp =>
   type === 'postgres' ? /^\$(?!\d).*\$/ : /^(mysql|mariadb)$/.test(type) ? /^#/ : /^\[/;
 
@@ -46,7 +54,10 @@ function hasWord(text: string, word: string): boolean {
   return new RegExp(`(?<![a-z_])${word.replace(/[^\w]/g, '\\$&')}(?!\\w)`).test(text);
 }
 
-/** An INSERT's list of columns and the left side of `=` take no qualifier, and no table. */
+/**
+ * Whether the token is in an INSERT's list of columns, or left of `=`. A column cannot always be qualified there, and
+ * no table can stand there, except in SQLite's `x IN note = 1`.
+ */
 function isBareColumn(tokens: readonly string[], index: number): boolean {
   if (tokens[index + 1] === '=') return tokens[index - 1] !== 'in';
   let first = index;
@@ -56,13 +67,14 @@ function isBareColumn(tokens: readonly string[], index: number): boolean {
   return tokens[first - 1] === '(' && tokens[into] === 'into' && BEFORE_INTO.test(tokens[into - 1] ?? '');
 }
 
-/** The names that are not certain to be a column, an alias or a value. */
+/** The words that may name a table: all but those that are certain to be a column, an alias, a keyword or a value. */
 function* namesIn(tokens: readonly string[], { type, schemas }: Database): Iterable<string> {
   // A qualifier may be an alias if the statement has it elsewhere with no dot behind it, and no schema has its name.
   const aliases = new Set(tokens.filter((_, at) => tokens[at + 1] !== '.').map(bare)).add('excluded');
   for (const schema of schemas()) aliases.delete(schema);
   const isAlias = (qualifier = ''): boolean => !NO_QUALIFIER.test(qualifier) && aliases.has(bare(qualifier));
-  // For each open parenthesis, whether tables are being listed. There SQLite takes a string or LIKE for a name.
+  // This holds, for each open parenthesis, whether tables are being listed. In such a list SQLite takes a string, or
+  // the word LIKE, for a table's name.
   const listing = [false];
   for (const [index, token] of tokens.entries()) {
     const [before = '', after] = [tokens[index - 1], tokens[index + 1]];

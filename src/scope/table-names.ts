@@ -7,7 +7,7 @@ function defaultSchema({ driver, options: { type } }: DataSource): string {
   return type === 'mysql' || type === 'mariadb' ? (driver.database ?? '') : 'main';
 }
 
-/** The same for all entities on one table, however each spells it. */
+/** Identifies the entity's table, so that `note` and `public.note` get the same id. */
 export function tableId(metadata: EntityMetadata): string {
   const { tablePath } = metadata;
   const dataSource = dataSourceOf(metadata);

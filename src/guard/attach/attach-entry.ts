@@ -1,6 +1,6 @@
-// Global enhancers skip the microservices of a hybrid application, and gateways before Nest 12. A class's
-// own interceptors never do, and Nest looks those up among its module's injectables, where the scan that
-// would have put this one is over. test/guard/nest-internals.test.ts pins this reach.
+// Global interceptors skip the microservices of a hybrid application, and gateways before Nest 12. A class's own
+// interceptors never do, so one is added to the class. Nest has scanned the class by then, so the interceptor is added
+// to the module's injectables by hand. test/guard/nest-internals.test.ts pins this use of Nest's internals.
 import { type CallHandler, type ExecutionContext, Inject, type NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Observable } from 'rxjs';
@@ -11,8 +11,8 @@ import type { NestModuleNode } from '../application-classes.js';
 import { EntryInterceptor } from '../entry.interceptor.js';
 
 /**
- * Stays on the class, so Nest makes one for every later application that uses the class too. It leads to that
- * application's own entry, or to none where the module is not imported.
+ * This interceptor stays on the class, so Nest makes one for each later application that uses the class. It calls that
+ * application's own `EntryInterceptor`, if it has one.
  */
 class ClassEntryInterceptor implements NestInterceptor {
   constructor(@Inject(ApplicationConfig) private readonly config: ApplicationConfig) {}

@@ -1,5 +1,5 @@
-// Middleware would run too early: other middleware after it can lose the context, or carry on in that of
-// another request. So the store is opened around the route itself.
+// A request's store is opened around the route itself. Middleware would be too early: other middleware after it can
+// lose the async context, or go on in that of another request.
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { GuardService } from '../guard.service.js';
 
@@ -11,7 +11,7 @@ interface FastifyHooks {
 
 const ROUTE_METHODS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options', 'search', 'all'];
 
-/** To be called before Nest registers the routes. */
+/** Gives each HTTP request a store. Call it before Nest registers the routes. */
 export function openHttpRoutes(adapter: AbstractHttpAdapter, guardService: GuardService): void {
   if (adapter.getType() === 'fastify') {
     adapter

@@ -1,5 +1,5 @@
-// Nest runs no guard or interceptor for a field resolver unless the application turns on all of its own
-// too, and offers no hook for one library's. test/guard/nest-internals.test.ts pins this reach.
+// Nest runs guards and interceptors for field resolvers either all or not at all, and by default not at all. So the
+// resolvers that it makes are wrapped. test/guard/nest-internals.test.ts pins this use of Nest's internals.
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { ExternalContextCreator } from '@nestjs/core';
 import { securityStorage } from '../../authentication/context/security-store.js';
@@ -25,7 +25,8 @@ export function openResolvers(creator: ExternalContextCreator, guardService: Gua
       enhancers?.guards === false
         ? andThen(guardService.guardIfPlaced({ transport, incoming, prototype, method }), work)
         : work();
-    // A refusal that is thrown at once, and not as a rejection, would fail every reference of an `_entities` field.
+    // The wrappers are async, since a refusal that is thrown synchronously would fail every reference of an `_entities`
+    // field.
     if (enhancers?.interceptors !== false)
       return async (...incoming) =>
         await guardService.open(transport, incoming, () => guarded(incoming, () => resolve(...incoming)));
@@ -49,7 +50,10 @@ const RawArgument = createParamDecorator((index: number, context: ExecutionConte
 );
 const RESOLVER_ARGUMENTS: Readonly<Record<string, number>> = { FIELD: 4, REFERENCE: 3 };
 
-/** Nest calls a field or reference resolver with no decorated parameter directly. These pass the same arguments. */
+/**
+ * Nest calls a field or reference resolver with no decorated parameter directly, past every wrapper. So its parameters
+ * get decorators that pass the same arguments.
+ */
 export function keepOffFastPath({ prototype, key, method }: Handler): void {
   const count = RESOLVER_ARGUMENTS[method];
   if (count === undefined || bindingsOf(prototype, key).length > 0) return;

@@ -14,19 +14,22 @@ import { transportNamed } from '../transports/index.js';
 
 type Session = Map<CallerSource | undefined, MaybePromise<Caller>>;
 
-/** The property is defined here, since an inherited setter would write to the request itself. */
+/** Gives a view of the request whose `user` can be set without changing the request, even if that has a setter. */
 function withOwnUser(request: AuthenticationRequest): AuthenticationRequest {
   return Object.create(request, { user: { value: request.user, writable: true } }) as AuthenticationRequest;
 }
 
-/** Finds the caller of a handler. An absent `source` stands for the module's options. */
+/** Finds the caller of a handler. With no `source`, the module's own `jwt` or `strategies` are used. */
 export class Callers {
-  /** By source, since the credentials that one field accepts must not open the field beside it. */
+  /**
+   * The callers of each GraphQL execution. They are kept by source, since credentials that one field accepts must not
+   * open the field beside it.
+   */
   private readonly sessions = new WeakMap<object, Session>();
 
   constructor(private readonly authenticator: () => Authenticator) {}
 
-  /** Looks at the credentials now, whatever an earlier look has found. */
+  /** Checks the credentials now, whatever an earlier check has found. */
   authenticate(
     { transport, incoming }: Invocation,
     source: CallerSource | undefined,
@@ -34,7 +37,8 @@ export class Callers {
     const authenticator = this.authenticator();
     if (source?.kind === 'Public') return undefined;
     const request = transportNamed(transport).credentialsOf(incoming);
-    // The caller is left in `request.user`, from where the operation's other fields would take theirs.
+    // Authentication writes `request.user`. The operation's other fields read that, and must not get this field's
+    // caller.
     const isShared = source !== undefined && transport === 'graphql' && authenticator.readsRequestUser;
     const own = isShared ? withOwnUser(request) : request;
     return asTrusted(() => authenticator.authenticate(own, source?.strategies));
@@ -63,7 +67,7 @@ export class Callers {
     } catch (error) {
       return report(error);
     }
-    // A guard of the application's may yet set `request.user` for the next field.
+    // An anonymous caller is not kept, since a guard of the application's may set `request.user` for the next field.
     if (caller !== ANONYMOUS) session?.set(source, caller);
     return caller;
   }

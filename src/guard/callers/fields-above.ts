@@ -1,5 +1,6 @@
-// GraphQL calls a field's resolver after its parent's has returned, so no async context leads from one to the
-// other. Their place in the operation does. That is the same for every execution, and for a subscription's events.
+// A field resolver takes its scope and its source of callers from the resolvers above it. GraphQL calls it after they
+// have returned, so no async context leads from them to it. They are found by their place in the operation, which is
+// the same for every execution, and for each event of a subscription.
 import type { Invocation } from '../transports/invocation.js';
 import type { Route } from '../handlers/route.js';
 import { propertyOf } from '../transports/transport.js';
@@ -41,7 +42,7 @@ function infoOf({ transport, incoming }: Invocation): ResolveInfo | undefined {
   return info?.operation && info.path && (info as ResolveInfo);
 }
 
-/** Such as `/Query/notes/Note/author/`, so that what lies beneath a place begins with it. */
+/** A field's place, such as `/Query/notes/Note/author/`. The places of the fields beneath it begin with that. */
 function placeOf(path: ResponsePath | undefined): string {
   if (path === undefined) return '/';
   const above = placeOf(path.prev);
@@ -76,7 +77,7 @@ function referencedType({ path, variableValues }: ResolveInfo, entities: Selecti
   return propertyOf(variableValues, list.name?.value ?? '', String(item.key), '__typename');
 }
 
-/** True where no resolver stands above this one. */
+/** Whether a client has reached this field with no resolver above it. */
 export function isWayIn(invocation: Invocation): boolean {
   const info = infoOf(invocation);
   if (info === undefined) return false;
@@ -86,7 +87,7 @@ export function isWayIn(invocation: Invocation): boolean {
   return isOfRootList && lacksReferenceResolver(schema, parentType) && entitiesFieldAbove(info) !== undefined;
 }
 
-/** A scope, a source of callers, or the decision on who may reach what lies beneath. */
+/** Whether the fields beneath may take something from this resolver: a scope, a source of callers, or being public. */
 function passesSomethingOn({ handler, plan: { effective } }: Route): boolean {
   return (
     effective.mode === 'Scoped' ||

@@ -1,5 +1,5 @@
-// Nest has no hook around a message's guards, so those after ours would run with no caller. Their own
-// `canActivate` is the only place at which the message's store can be entered.
+// Nest has no hook around a message's guards, so those after `OwnershipGuard` would run with no caller. Their
+// `canActivate` is therefore wrapped, to run in the message's store.
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import { runWith } from '../../authentication/context/run-with.js';
 import type { SecurityStore } from '../../authentication/context/security-store.js';
@@ -15,7 +15,10 @@ export function shareWithLaterGuards(incoming: Incoming, store: SecurityStore): 
   stores.set(incoming, store);
 }
 
-/** `guard` is an instance or a prototype. Other applications may use it too, so this holds nothing of one. */
+/**
+ * Wraps `canActivate` of a guard's instance or prototype. Other applications may use the same guard, so the wrapper
+ * holds nothing of this one.
+ */
 export function coverLaterGuard(guard: Partial<CanActivate>): void {
   const canActivate: unknown = Reflect.get(guard, 'canActivate');
   if (typeof canActivate !== 'function' || covered.has(canActivate)) return;

@@ -23,7 +23,9 @@ export class StreamCaller {
     this.admitted = store.caller.authentication;
   }
 
-  /** Calls that come at one moment share a look at the credentials. */
+  /**
+   * Checks the credentials again, and throws if they no longer hold. Events that come at one moment share one check.
+   */
   renew(): MaybePromise<void> {
     if (this.pending !== undefined) return this.pending;
     const turn = ++this.started;

@@ -14,7 +14,10 @@ function principalAt(path: unknown): unknown {
 
 const decorator = createParamDecorator(principalAt);
 
-/** The caller's principal, or a dotted path into it. `undefined` for an anonymous caller. */
+/**
+ * Gives a handler the caller's principal, or a dotted path into it, as in `@CurrentUser('id')`. For an anonymous caller
+ * the value is `undefined`.
+ */
 export function CurrentUser(path?: string, ...pipes: Pipe[]): ParameterDecorator {
   return decorator(path, ...pipes);
 }

@@ -1,18 +1,27 @@
 import type { EntityTarget, FindOptionsRelations, ObjectLiteral } from 'typeorm';
 import { ruleDecorator, type SecurityDecorator } from '../../method-security/decorators/rule-decorator.js';
 
+/** The third argument of `@VerifyOwnership`. */
 export interface VerifyOwnershipOptions<Entity extends ObjectLiteral = ObjectLiteral> {
-  /** Default: `read` for GET, HEAD and GraphQL queries, `delete` for DELETE, else `update`. */
+  /**
+   * The policy's rule to ask. The default is `read` for GET, HEAD and GraphQL queries and fields, `delete` for DELETE,
+   * and else `update`.
+   */
   readonly action?: string;
   /** A unique column that identifies the row in place of its key. */
   readonly by?: string;
-  /** No id, no check. */
+  /** Skips the check when no id is sent, which otherwise gives 400. */
   readonly optional?: boolean;
-  /** Relation → source of the parent's id. A row under another parent is answered with 404. */
+  /**
+   * For nested routes: maps a relation to where its id is, as in `{ project: 'projectId' }`. A row under another parent
+   * gives 404.
+   */
   readonly belongsTo?: Readonly<Record<string, string>>;
-  /** Loaded with the row for `@VerifiedEntity()`, by the same query. */
+  /** The relations to load with the row for `@VerifiedEntity()`, by the same query. */
   readonly relations?: FindOptionsRelations<Entity> | readonly string[];
+  /** Finds a soft-deleted row too, as a route that restores one must. */
   readonly withDeleted?: boolean;
+  /** The name of the entity's data source. */
   readonly dataSource?: string;
 }
 
@@ -25,7 +34,11 @@ export interface OwnershipCheck {
   readonly options: VerifyOwnershipOptions;
 }
 
-/** The caller must be permitted, by the entity's policy, to act on the row or rows with this id. */
+/**
+ * Lets the method run only if the entity's policy permits the caller to act on the row, or rows, with this id. `source`
+ * says where the id is: `'id'`, `'body.items[].id'` or `'#dto.taskId'`. A malformed id gives 400, a missing row 404,
+ * and someone else's row 403.
+ */
 export function VerifyOwnership<Entity extends ObjectLiteral>(
   entity: EntityTarget<Entity>,
   source: IdSourceSpec = 'id',

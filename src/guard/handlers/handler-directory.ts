@@ -31,12 +31,15 @@ export class HandlerDirectory {
     return [...found];
   }
 
-  /** Each method as the first transport that it serves describes it. Its rules are read with that one. */
+  /**
+   * A class's handlers by method. One that serves several transports is described for the first, on which its rules are
+   * resolved.
+   */
   of(prototype: object): ReadonlyMap<MemberKey, Handler> {
     return this.describe(prototype).byKey;
   }
 
-  /** A method that serves several transports is listed for each. */
+  /** A class's handlers, with a method that serves several transports listed once for each. */
   everyOf(prototype: object): readonly Handler[] {
     return this.describe(prototype).every;
   }

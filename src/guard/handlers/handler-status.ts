@@ -4,12 +4,12 @@ import { type Handler, isEntryPoint } from './handler.js';
 
 export type UnannotatedMode = 'warn' | 'deny' | 'fail';
 
-/** `@AuthorizeReturnObject()` only hides parts of an answer that anyone gets. */
+/** Every rule decides who may call, except `@AuthorizeReturnObject()`, which only hides parts of the answer. */
 export function decidesWhoMayCall({ declaration }: AppliedRule): boolean {
   return declaration.kind !== 'AuthorizeReturnObject';
 }
 
-/** Nobody has decided who may call it. */
+/** Whether the handler lacks an annotation that it needs: a rule, `@Scoped()`, `@Public()` or `@IgnoreOwnership()`. */
 export function isUnannotated(
   handler: Handler | undefined,
   { rules, mode, isPublic, ignored }: EffectiveRules,
@@ -23,7 +23,9 @@ export function isUnannotated(
   );
 }
 
-/** The first decorator that only the wrapper can settle, and that an interceptor can therefore skip. */
+/**
+ * The first decorator that is judged only when the method is called. An interceptor that answers by itself skips it.
+ */
 export function lateRuleOf({ before, after, mask, effective }: MethodPlan): string | undefined {
   const [late] = [...before.filter((step) => !step.guardSettles || mask !== undefined), ...after];
   return late?.declaration.kind ?? (effective.mode === 'Scoped' ? 'Scoped()' : undefined);
@@ -33,7 +35,7 @@ export function needsCaller(
   handler: Handler | undefined,
   { isPublic, callerSource }: EffectiveRules,
 ): boolean {
-  // The root field has not asked for the credentials that a field resolver's own strategies take.
+  // A field resolver with `@AuthenticateWith` needs a caller, since its root field has not asked for those credentials.
   return (
     !isPublic && (handler === undefined || isEntryPoint(handler) || callerSource?.kind === 'AuthenticateWith')
   );

@@ -19,7 +19,7 @@ export interface Handler {
   readonly method: string;
   /** For HTTP as declared, with no global prefix or version. Otherwise the field, event or pattern. */
   readonly paths: readonly string[];
-  /** Answers with server-sent events. */
+  /** Whether it answers with server-sent events. */
   readonly isEventStream: boolean;
   /** A `FIELD` that the schema shows to be reachable with no resolver above it. */
   readonly isWayIn?: boolean;
@@ -98,7 +98,7 @@ export function describeHandler(
   }
 }
 
-/** A field resolver is left to the root field above it. Where there is none, only the schema shows that. */
+/** Whether a client can call the handler directly. A field resolver is normally reached through a root field. */
 export function isEntryPoint({ method, isWayIn = false }: Handler): boolean {
   return method !== 'FIELD' || isWayIn;
 }

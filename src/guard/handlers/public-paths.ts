@@ -8,7 +8,10 @@ function toPattern(glob: string): RegExp {
   return new RegExp(`^${source.join('')}$`);
 }
 
-/** Matches declared paths only, so no spelling of a URL can make a route public. */
+/**
+ * The option `publicPaths`. It is matched against declared paths, never URLs, so no spelling of a URL makes a route
+ * public.
+ */
 export class PublicPaths {
   private readonly patterns: ReadonlyMap<string, RegExp>;
 

@@ -12,13 +12,16 @@ export interface Route {
   readonly plan: MethodPlan;
   readonly served: ServedHandler;
   readonly needsCaller: boolean;
-  /** The method has rules, though `publicPaths` may lift them from this transport. */
+  /**
+   * Whether the method has rules on any transport. `publicPaths` may have lifted them from `plan`, which is this
+   * transport's.
+   */
   readonly hasRules: boolean;
-  /** A decorator has put `OwnershipGuard` on it. */
+  /** Whether `@UseGuards` names `OwnershipGuard` on the method or its class. */
   readonly hasOwnGuard: boolean;
-  /** It has no annotation, so the option `unannotated` refuses the calls for which it is the way in. */
+  /** The method has no annotation, and the option `unannotated` denies it wherever no other resolver is above it. */
   readonly isDeniedAsWayIn: boolean;
-  /** `@Scoped()` is all that says who may do what here. */
+  /** `@Scoped()` is the method's only annotation. */
   readonly isOnlyScoped: boolean;
   /** The method has a `@VerifyOwnership`, whose source was resolved for another of the method's transports. */
   readonly cannotFindId: boolean;

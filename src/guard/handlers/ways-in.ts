@@ -1,5 +1,6 @@
-// Nest takes some resolvers for ordinary fields although no other resolver need stand above them: those of a root
-// type with a name of its own, and of a federation entity with no reference resolver. Only the schema shows which.
+// A way in is a handler that a client can call with no other handler above it. Nest takes two kinds for ordinary field
+// resolvers: those of a root type with a name of its own, and those of a federation entity with no reference resolver.
+// Only the schema shows which these are.
 import type { ModulesContainer } from '@nestjs/core';
 import { methodOf } from '../../method-security/reflection/class-members.js';
 import { resolverTypeOf } from '../../method-security/reflection/nest-metadata.js';
@@ -24,7 +25,9 @@ export function isRootType(schema: Schema, type: SchemaType): boolean {
   return [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()].includes(type);
 }
 
-/** `_entities` gives the fields of such a type whatever parent the client has written. */
+/**
+ * Whether the type is an entity with no reference resolver. Its fields then get a parent that the client has written.
+ */
 export function lacksReferenceResolver(schema: Schema, type: SchemaType): boolean {
   const entities = schema.getType('_Entity');
   return (
@@ -41,7 +44,7 @@ export function objectTypesOf(schema: Schema, name: unknown): readonly SchemaTyp
   return 'isTypeOf' in type ? [type] : schema.getPossibleTypes(type);
 }
 
-/** The host is found by its name, since @nestjs/graphql is optional. It has no schema before `app.init()`. */
+/** `GraphQLSchemaHost` is found by its name, since @nestjs/graphql is optional. It throws before `app.init()`. */
 function schemasOf(modules: ModulesContainer): Schema[] {
   return [...membersOf(modules)].flatMap(({ node }) => {
     try {

@@ -7,8 +7,8 @@ import { abandon, andThen, type MaybePromise } from '../../support/maybe-promise
 type Check = () => MaybePromise<void>;
 
 /**
- * Values that come at one moment share a check. Nest presents a plain answer as a stream that ends with its
- * first value. That needs no check: its message has just had one, and whatever the handler did is done.
+ * Makes each value wait for a check. Values that come at one moment share one. Nest presents a plain answer as a stream
+ * that ends with its first value. That value is not checked, since its message just was.
  */
 export function checkedObservable(source: Observable<unknown>, check: Check): Observable<unknown> {
   return defer(() => {
@@ -23,7 +23,7 @@ export function checkedObservable(source: Observable<unknown>, check: Check): Ob
     };
     return source.pipe(
       tap({ complete: () => void (hasEnded = true) }),
-      // As a value, an error keeps its place behind the values that are still waiting.
+      // An error is turned into a value, so that it waits behind the values that are still being checked.
       materialize(),
       map((notification) => {
         if (notification.kind !== 'N') return of(notification);
@@ -37,7 +37,7 @@ export function checkedObservable(source: Observable<unknown>, check: Check): Ob
   });
 }
 
-/** A GraphQL subscription's source of events. `around` wraps every pull. */
+/** Makes each event of a GraphQL subscription wait for a check. `around` wraps every call of `next`. */
 export function checkedSubscription(events: unknown, check: Check, around: <T>(pull: () => T) => T): unknown {
   // With a `filter`, Nest takes an iterator that is not iterable too.
   const isBareIterator = typeof (events as Partial<AsyncIterator<unknown>> | null)?.next === 'function';

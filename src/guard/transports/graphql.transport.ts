@@ -22,7 +22,7 @@ function requestOf(incoming: Incoming): unknown {
   );
 }
 
-/** `chosen` outranks what the connection's parameters say. */
+/** The credentials of a graphql-ws connection. A `chosen` token goes before the one in the connection's parameters. */
 function ofConnection(connection: unknown, chosen?: string): AuthenticationRequest {
   return standInRequest(
     propertyOf(connection, 'extra', 'request'),
@@ -31,7 +31,10 @@ function ofConnection(connection: unknown, chosen?: string): AuthenticationReque
   );
 }
 
-/** For a `req` that the application's `context` option gives on a socket. The connection adds what it lacks. */
+/**
+ * The `req` that the application's `context` option gives on a socket, with whatever it lacks taken from the
+ * connection.
+ */
 function withConnection(request: AuthenticationRequest, connection: unknown): AuthenticationRequest {
   const own = firstText(request.headers?.authorization);
   const isChosen =
@@ -64,8 +67,8 @@ function callOf(incoming: Incoming): object {
 const executions = new WeakMap<object, { readonly source: unknown }>();
 
 /**
- * A socket outlives its token, so a session is one execution, which has variables of its own. No executor
- * promises that, so the request or connection must be the same too.
+ * A socket outlives its token, so an authentication is shared within one execution only. An execution is recognized by
+ * its object of variables. No executor promises a new one each time, so the request or connection must match too.
  */
 function executionOf(incoming: Incoming): object | undefined {
   const variables = propertyOf(infoOf(incoming), 'variableValues');

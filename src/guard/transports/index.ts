@@ -4,7 +4,7 @@ import { rpcTransport } from './rpc.transport.js';
 import type { TransportAdapter } from './transport.js';
 import { wsTransport } from './ws.transport.js';
 
-/** Some other library's handlers: nobody can be identified there, so only public ones run. */
+/** The transport of another library's handlers. No caller can be identified there, so only public handlers run. */
 const unknownTransport: TransportAdapter = {
   callOf: (incoming) => incoming,
   httpRequestOf: () => undefined,

@@ -1,6 +1,6 @@
-// Before version 14, Nest's GraphQL drivers write the first request into a `context` object that requests
-// share, and keep it there: every later caller would be taken for the first. No hook runs before that write.
-// test/guard/nest-internals.test.ts pins this reach.
+// Before version 14, Nest's GraphQL drivers write the first request into a `context` object that requests share, and
+// keep it there: every later caller would be taken for the first. No hook runs before that write, so the driver's
+// options are changed. test/guard/nest-internals.test.ts pins this use of Nest's internals.
 import type { ModulesContainer } from '@nestjs/core';
 import { NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
 import { andThen } from '../../support/maybe-promise.js';
@@ -16,7 +16,7 @@ interface Driver {
   mergeDefaultOptions?(options: DriverOptions, ...rest: unknown[]): unknown;
 }
 
-// An enumerable property, so that it survives the drivers' own copies.
+// The connection is kept in an enumerable property, so that it survives the drivers' own copies of the context.
 const CONNECTION = Symbol.for('nestjs-ownership:connection');
 
 /** graphql-ws's state of the connection, where the application's `context` option was given it. */
@@ -49,7 +49,7 @@ function isolated(given: DriverOptions): DriverOptions {
   return { ...options, subscriptions: { ...options.subscriptions, 'graphql-ws': withCopiedContext(socket) } };
 }
 
-/** Gives each operation a shallow copy of the application's context. To be called before `onModuleInit`. */
+/** Gives each operation a shallow copy of the application's context. Call it before `onModuleInit`. */
 export function isolateContexts(modules: ModulesContainer): void {
   for (const { providers } of modules.values()) {
     if (!providers.has(NEST_KEYS.graphqlOptions)) continue;

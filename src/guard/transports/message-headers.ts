@@ -1,4 +1,4 @@
-// Each broker's context is told by its methods, since the classes belong to optional packages.
+// Each broker's context is recognized by its methods, since its class is in an optional package.
 import { firstText } from './stand-in-request.js';
 import { propertyOf } from './transport.js';
 

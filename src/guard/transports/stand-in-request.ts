@@ -8,12 +8,12 @@ export function firstText(...values: unknown[]): string | undefined {
   return values.find((value): value is string => typeof value === 'string' && value.trim() !== '')?.trim();
 }
 
-/** A payload is the application's data, so no other key of it is taken for a credential. */
+/** The token in a message's payload. That is the application's data, so only the key `authorization` is read. */
 export function authorizationInPayload(payload: unknown): string | undefined {
   return firstText(propertyOf(payload, 'authorization'));
 }
 
-/** In the parameters of a connection, where each client library has a habit of its own. */
+/** The token in a connection's parameters, under any of the names that client libraries use. */
 export function authorizationInParameters(parameters: unknown): string | undefined {
   return firstText(
     ...[parameters, propertyOf(parameters, 'headers')].flatMap((holder) => [
@@ -24,7 +24,7 @@ export function authorizationInParameters(parameters: unknown): string | undefin
   );
 }
 
-/** A stand-in for an HTTP request, with what Passport strategies read of the one that opened the socket. */
+/** Makes a request for Passport strategies to read, from a message's token and the request that opened the socket. */
 export function standInRequest(
   upgrade: unknown,
   sent: string | undefined,

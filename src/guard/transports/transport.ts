@@ -9,7 +9,7 @@ export type Incoming = readonly unknown[];
 export interface TransportAdapter {
   /** An object that is the same for one call's guard and interceptor, and for no other call. */
   callOf(incoming: Incoming): object;
-  /** Calls that give the same object share one authentication. Absent: each call has its own. */
+  /** Calls for which this gives the same object share one authentication. Without it, each call has its own. */
   sessionOf?(incoming: Incoming): object | undefined;
   httpRequestOf(incoming: Incoming): unknown;
   credentialsOf(incoming: Incoming): AuthenticationRequest;

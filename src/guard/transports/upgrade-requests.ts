@@ -1,5 +1,5 @@
-// A plain WebSocket does not keep the request that opened it, and Nest shows that request only to
-// `handleConnection`. So it is noted as it passes the adapter. test/guard/nest-internals.test.ts pins this reach.
+// A plain WebSocket does not keep the request that opened it, and Nest shows that request only to `handleConnection`.
+// So it is noted as it passes the adapter. test/guard/nest-internals.test.ts pins this use of Nest's internals.
 import type { WebSocketAdapter } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 
@@ -21,7 +21,7 @@ function watch(adapter: WebSocketAdapter): void {
     });
 }
 
-/** To be called before the application sets its WebSocket adapter. */
+/** Starts noting upgrade requests. Call it before the application sets its WebSocket adapter. */
 export function watchUpgradeRequests(config: ApplicationConfig): void {
   const setAdapter = config.setIoAdapter.bind(config);
   config.setIoAdapter = (adapter) => {

@@ -34,7 +34,7 @@ export interface ArgumentReader {
   readonly isRest?: boolean;
 }
 
-/** Where an id is, settled at start-up. */
+/** Where a check's id is found. It is worked out once, at start-up. */
 export interface IdSource {
   readonly text: string;
   /** Where it is in the request. Absent when only an argument has it. */
@@ -43,7 +43,10 @@ export interface IdSource {
   readonly readers: readonly ArgumentReader[];
   /** The method declares one value, so a list is malformed. */
   readonly isScalar: boolean;
-  /** Pipes that may turn what was sent into another id: `reshaped` if it cannot be read before they ran. */
+  /**
+   * Set if a pipe may turn what was sent into another id. It is `reshaped` if the id cannot even be read before the
+   * pipe.
+   */
   readonly piped: 'changed' | 'reshaped' | undefined;
   /** The method can also read the raw request. */
   readonly seesRequest: boolean;
@@ -131,7 +134,7 @@ function inArgument(text: string, index: number, path: IdPath, place: SourcePlac
   };
 }
 
-export function routeParametersOf({
+function routeParametersOf({
   handler,
   globalPrefix,
 }: Pick<SourcePlace, 'handler' | 'globalPrefix'>): string[] {

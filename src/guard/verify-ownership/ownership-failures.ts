@@ -1,7 +1,8 @@
 import { BadRequestException, type HttpException, NotFoundException } from '@nestjs/common';
 import { processWide } from '../../support/process-wide.js';
 
-// Other transports translate these, and leave an application's own HTTP exceptions to its filters.
+// The 400s and 404s of `@VerifyOwnership` are remembered, so that sockets and messages can put them into their own
+// form. An application's own HTTP exceptions are left to its filters.
 const ours = processWide('ownership-failures', () => new WeakSet<object>());
 
 function marked<Failure extends HttpException>(failure: Failure): Failure {
@@ -13,7 +14,7 @@ export function badId(message: string): BadRequestException {
   return marked(new BadRequestException(message));
 }
 
-/** The same for no row and for a hidden one. */
+/** The answer for a missing row, and under `hideExistence` for someone else's, so that the two look alike. */
 export function noSuchRow(): NotFoundException {
   return marked(new NotFoundException());
 }

@@ -29,7 +29,10 @@ export interface OwnershipStepParts {
 
 const NOTHING: Reading = { values: [undefined], isList: false };
 
-/** One `@VerifyOwnership` on one method: the guard's look at the request, and the wrapper's at the arguments. */
+/**
+ * One `@VerifyOwnership` on one method. The guard checks the id in the raw request (`runEarly`), and the method's
+ * wrapper checks the id in the real arguments (`run`), with no second query if the two are the same.
+ */
 export class OwnershipStep implements BeforeStep {
   readonly async = true;
   readonly declaration: Declaration;

@@ -23,7 +23,7 @@ export interface OwnershipPlace extends MethodPlace {
   readonly globalPrefix: string;
 }
 
-/** The policy names the entity at fault; the reader also needs the method that asked. */
+/** Adds the method and its decorator to a policy's error, which names only the entity. */
 function onBehalfOf<T>(where: string, text: string, work: () => T): T {
   try {
     return work();
@@ -53,7 +53,7 @@ function checkFor(
   if (only === undefined) {
     throw configError(name, '@VerifiedEntity() has no row to give.\nAdd a @VerifyOwnership for that entity.');
   }
-  // One entity under one source, as with a class's check and a stricter action on the method, is one row.
+  // Two checks of one entity and one source, such as a class's and a stricter one on the method, give the same row.
   const texts = new Set(candidates.map(({ declaration }) => describeCheck(checkOf(declaration))));
   if (second === undefined || texts.size === 1) return candidates.at(-1) ?? only;
   const isOneEntity = ofEntity(checkOf(only.declaration).entity).length >= candidates.length;

@@ -13,7 +13,7 @@ export type RequestedRows =
     }
   /** No id was given to an optional check. */
   | { readonly kind: 'none'; readonly isList: boolean }
-  /** Well formed, but no row can have such an id. */
+  /** The id is well formed, but no row can have it. */
   | { readonly kind: 'impossible' }
   | { readonly kind: 'malformed'; readonly message: string };
 
@@ -82,7 +82,7 @@ function parseRows(
   return { kind: 'rows', keys: keys as ValidId[][], parents: parents as ValidId[], isList };
 }
 
-/** Parses before any query, since databases read `1abc` or `1e1` as ids of their own choosing. */
+/** Parses the ids before any query, since a database may read `1abc` or `1e1` as another row's id. */
 export function requestedRows(
   check: ResolvedCheck,
   rules: ParseRules,

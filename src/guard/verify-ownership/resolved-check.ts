@@ -18,10 +18,10 @@ import type { OwnershipCheck } from '../decorators/verify-ownership.decorator.js
 export interface ResolvedCheck extends OwnershipCheck {
   /** The decorator as written. */
   readonly text: string;
-  /** The properties that identify the row. Absent: the primary key. */
+  /** The properties that identify the row, if that is not its primary key. */
   readonly by: readonly string[] | undefined;
   readonly key: readonly IdSource[];
-  /** In the order of `options.belongsTo`. */
+  /** The sources of the parents' ids, in the order of `options.belongsTo`. */
   readonly parents: readonly IdSource[];
 }
 
@@ -41,7 +41,7 @@ export function describeCheck({ entity, source }: Pick<OwnershipCheck, 'entity' 
   return `@VerifyOwnership(${entityName(entity)}, ${written})`;
 }
 
-/** `undefined` for `@All()`, where each request's own method decides. */
+/** The action that a check asks about. It is `undefined` for `@All()`, where each request's HTTP method decides. */
 export function actionOf({ options }: OwnershipCheck, handler: Handler | undefined): string | undefined {
   return options.action ?? (handler?.method === 'ALL' ? undefined : defaultAction(handler?.method));
 }
@@ -57,7 +57,9 @@ function isUnresolved(source: IdSource | UnresolvedSource): source is Unresolved
   return 'problem' in source;
 }
 
-/** `undefined` when the check is its class's, is optional, and this method takes no such id. */
+/**
+ * Finds a check's sources on one method. It gives nothing for a class's optional check if the method takes no such id.
+ */
 export function resolveCheck(
   where: string,
   { declaration, origin, namesFrom }: AppliedRule,

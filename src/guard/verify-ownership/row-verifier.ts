@@ -24,19 +24,21 @@ export interface VerifierSettings {
   /** The decorator as written. */
   readonly rule: string;
   readonly hideExistence: boolean;
-  /** GraphQL calls a field's resolver once for each item of a list. */
+  /**
+   * Whether checks are gathered into one query, since GraphQL calls a field's resolver once for each item of a list.
+   */
   readonly batches: boolean;
 }
 
-/** Asks the database about the rows that are not granted yet, and turns its answer into the caller's. */
+/** Asks the database about the rows that are not granted yet, and turns its answer into a grant, 403 or 404. */
 export class RowVerifier {
   private readonly batcher = new TickBatcher<Key, RowOutcome>();
 
   constructor(private readonly settings: VerifierSettings) {}
 
   /**
-   * Throws 400 and 404. A denial is a `Refusal`, which a denial handler may take. With `mayChange`, a pipe
-   * may yet make another id of one that finds nothing.
+   * Throws 400 and 404, but returns a denial, so that a denial handler can take it. With `mayChange`, a missing row is
+   * not yet an error, since a pipe may still change the id.
    */
   verify(
     access: Access,

@@ -15,7 +15,7 @@ import type { OwnershipOptions, Pointcut } from '../options/ownership-options.js
 
 const FRAMEWORK_MODULES = ['InternalCoreModule', 'OwnershipCoreModule'];
 
-/** Which classes are the application's own, and what its options add to their decorators. */
+/** Knows the application's own classes, and what the options `publicPaths` and `pointcuts` add to their decorators. */
 export class ClassCoverage {
   readonly publicPaths: PublicPaths;
   private readonly pointcuts: readonly (Pick<Pointcut, 'match'> & {
@@ -55,14 +55,16 @@ export class ClassCoverage {
       : [];
   }
 
-  /** Whether the method needs a wrapper. Asks nothing about paths, which `RouterModule` may not have set yet. */
+  /** Whether the method needs a wrapper. Paths are not looked at, since `RouterModule` may not have set them yet. */
   hasRules(prototype: object, key: MemberKey): boolean {
     const additions = { onPublicPath: false, pointcuts: this.pointcutsFor(prototype, key) };
     const { rules, mode } = effectiveRules(prototype, key, additions);
     return rules.length > 0 || mode !== undefined;
   }
 
-  /** `publicPaths` opens a method that also serves messages or queries only for a call `overHttp`. */
+  /**
+   * What the options add to a method. If it also serves messages or queries, `publicPaths` opens only its HTTP calls.
+   */
   additionsFor(prototype: object, key: MemberKey, overHttp: boolean): Additions {
     const handler = this.publicPaths.isEmpty ? undefined : this.handlers.of(prototype).get(key);
     return {

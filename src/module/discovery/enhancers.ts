@@ -10,7 +10,7 @@ export function enhancersOf({ prototype, key }: Pick<Handler, 'prototype' | 'key
   );
 }
 
-/** Enhancers are given as classes or as instances. */
+/** The object that has a guard's or an interceptor's methods, whether it is given as a class or as an instance. */
 export function shapeOf(enhancer: unknown): object {
   return (
     (typeof enhancer === 'function'

@@ -2,7 +2,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { DataSource } from 'typeorm';
 import { instanceOf, membersOf } from '../../guard/application-classes.js';
 
-// TypeORM's own mark, which holds also where an application has two copies of the package.
+// TypeORM's own mark is used in place of `instanceof`, which fails where an application has two copies of the package.
 export function isDataSource(value: unknown): value is DataSource {
   const mark: unknown = value && Object.getOwnPropertyDescriptor(value, '@instanceof')?.value;
   return mark === Symbol.for('DataSource');

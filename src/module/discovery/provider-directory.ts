@@ -27,7 +27,7 @@ export class NestProviderDirectory implements ProviderDirectory {
 
   find(name: string): ProviderReference | string | undefined {
     const nodes = this.nodes().get(name) ?? [];
-    // A string token is the name exactly, so it goes before a class's derived one.
+    // A provider whose token is this very string goes before a class whose name gives it.
     const exact = nodes.filter(({ token }) => token === name);
     const candidates = exact.length > 0 ? exact : nodes;
     const meanings = new Set(
@@ -49,7 +49,7 @@ export class NestProviderDirectory implements ProviderDirectory {
     return [...this.nodes().keys()].filter((key) => typeof key === 'string');
   }
 
-  /** Made anew when `LazyModuleLoader` has added providers. */
+  /** The providers by token and by name. The index is made anew when `LazyModuleLoader` has added some. */
   private nodes(): Map<unknown, ProviderNode[]> {
     let count = 0;
     for (const { providers } of this.modules.values()) count += providers.size;

@@ -1,4 +1,5 @@
-// Which handlers Nest's CacheInterceptor answers for. It is known by its name, since its package is optional.
+// This file tells which handlers Nest's `CacheInterceptor` answers for. That class is recognized by its name, since its
+// package is optional.
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Handler } from '../../guard/handlers/handler.js';
 import { chainOf, classOf, definerOf, methodOf } from '../../method-security/reflection/class-members.js';

@@ -9,11 +9,13 @@ import type { Authentication } from '../../support/caller.js';
 
 /** Answers `hasPermission` in rules. Only `true` grants, and it is never asked about an anonymous caller. */
 export interface PermissionEvaluator {
+  /** Answers `hasPermission(target, permission)`. */
   hasPermission(
     authentication: Authentication,
     target: unknown,
     permission: unknown,
   ): boolean | PromiseLike<boolean>;
+  /** Answers `hasPermission(id, 'Type', permission)`. Start-up stops if a rule needs this method and it is missing. */
   hasPermissionById?(
     authentication: Authentication,
     id: unknown,
@@ -24,12 +26,15 @@ export interface PermissionEvaluator {
 
 /** One rule for every method of a controller or provider that `match` accepts. */
 export interface Pointcut {
+  /** Whether the rule applies to this method of a controller or provider. */
   match(type: Type<unknown>, methodName: string): boolean;
+  /** The rule, as `@PreAuthorize` takes it. */
   readonly preAuthorize: string | RuleFunction;
 }
 
+/** The options of `OwnershipModule.forRoot`. An unknown or malformed one stops start-up. */
 export interface OwnershipOptions extends AuthenticationOptions {
-  /** Such as `['ADMIN > MANAGER > USER']`, or one string of lines. */
+  /** Which roles include others, as in `['ADMIN > MANAGER > USER']`. One string with a chain on each line works too. */
   readonly roleHierarchy?: string | readonly string[];
   /** Roles for which `isOwner()` is true. The rest of a rule and the tenant boundary still apply. */
   readonly bypassRoles?: readonly (string | number)[];
@@ -47,12 +52,15 @@ export interface OwnershipOptions extends AuthenticationOptions {
   readonly globalGuard?: boolean;
   /** A provider class behind `hasPermission`. Default: the entity policies. */
   readonly permissionEvaluator?: Type<PermissionEvaluator>;
+  /** Your own functions, types and variables for expressions. */
   readonly expressions?: ExpressionOptions;
+  /** Rules for the methods that a function selects, with no decorator on them. */
   readonly pointcuts?: readonly Pointcut[];
   /** Called for each grant and denial. Its failure changes nothing. */
   readonly onDecision?: DecisionListener;
 }
 
+/** The class that `useClass` or `useExisting` names in `OwnershipModule.forRootAsync`. */
 export interface OwnershipOptionsFactory {
   createOwnershipOptions(): OwnershipOptions | Promise<OwnershipOptions>;
 }

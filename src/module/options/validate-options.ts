@@ -65,7 +65,7 @@ const EXPECTATIONS: Record<keyof OwnershipOptions, Expectation> = {
   onDecision: [isFunction, 'a function'],
 };
 
-/** Leaving these out is the strict choice, so an unset value can do no harm. */
+/** Leaving one of these options out is the strict choice, so `undefined` in its place does no harm. */
 const SAFE_WHEN_UNSET = [
   'roleHierarchy',
   'bypassRoles',

@@ -1,4 +1,4 @@
-// Set-ups in which a rule would be skipped or would come too late.
+// These checks find, at start-up, the handlers whose rule would be skipped or would come too late.
 import { type Handler, parametersIn } from '../../guard/handlers/handler.js';
 import {
   decidesWhoMayCall,
@@ -16,9 +16,9 @@ import type { OwnershipRuntime } from '../ownership-runtime.js';
 import { isCachedForAll } from '../discovery/response-cache.js';
 
 export interface Findings {
-  /** Certainly wrong: start-up stops. */
+  /** Reports what is certainly wrong. Start-up stops. */
   problem(where: string, message: string): void;
-  /** Probably wrong. */
+  /** Reports what is probably wrong. It is logged, and start-up goes on. */
   warning(where: string, message: string): void;
 }
 
@@ -145,7 +145,9 @@ function checkAnnotated(
     );
 }
 
-/** Written rules are enforced with no guard too. A handler that only needs a caller is not. */
+/**
+ * Warns of a handler that needs a caller but has no guard. One with a rule is safe, since rules hold with no guard too.
+ */
 function checkGuarded(
   handler: Handler,
   { effective }: MethodPlan,
@@ -174,7 +176,7 @@ function checkStrategies(
   else problems.add(name, '@AuthenticateWith needs the name of at least one Passport strategy.');
 }
 
-/** That somebody has decided who may call it, and that something asks for the caller. */
+/** Checks that the handler has an annotation, and that something asks for its caller. */
 export function checkWayIn(
   handler: Handler,
   plan: MethodPlan,

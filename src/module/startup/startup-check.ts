@@ -135,7 +135,7 @@ class StartupCheck implements Findings {
     }
   }
 
-  /** Only a handler is authenticated, so anywhere else the decorator would restrict nothing. */
+  /** Refuses `@AuthenticateWith` on a method that is no handler. It would restrict nothing there. */
   private checkIdleStrategies(prototype: object): void {
     const handlers = this.runtime.handlers.of(prototype);
     const check = (where: string, declarations: readonly Declaration[]): void => {
@@ -173,7 +173,7 @@ class StartupCheck implements Findings {
     }
   }
 
-  /** Warns only an application that uses a scope, since to any other these say nothing. */
+  /** The scope's warnings go only to an application that uses a scope, since they mean nothing to any other. */
   private checkScopes(): void {
     const { scopes, options, coverage, security, modules, problems } = this.runtime;
     const hasScopedMethod = ({ prototype }: { prototype: object }): boolean =>
@@ -217,7 +217,7 @@ class StartupCheck implements Findings {
   }
 }
 
-/** What only a GraphQL schema shows. To be called once every module is initialized. */
+/** Checks the resolvers that only a GraphQL schema shows to be ways in. Call it once every module is initialized. */
 export function checkSchemas(runtime: OwnershipRuntime): void {
   new StartupCheck(runtime).runOnSchemas();
 }

@@ -11,10 +11,10 @@ import { hookManager } from './manager-hooks.js';
 import { hookQueryCache, hookRunner } from './runner-hooks.js';
 import { makeScoped } from './scoped-builders.js';
 
-/** These change the schema, and migrations are trusted code. */
+/** These methods run unscoped, since they change the schema or run migrations, which are trusted code. */
 const SCHEMA_METHODS = ['initialize', 'synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration'];
 
-/** Every way into the database goes through one of these places. They do nothing until a scope is switched on. */
+/** Hooks each place through which TypeORM reaches the database. The hooks do nothing until a scope is switched on. */
 function hook(dataSource: DataSource): void {
   wrapMethod(dataSource, 'createQueryBuilder', (self, create) => {
     const builder = create() as Builder;

@@ -1,2 +1,5 @@
-/** The first wall is scoping itself. Tests switch it off, to show that the second holds alone. It is not exported. */
+/**
+ * The first wall is scoping itself. Tests switch it off, to show that the second wall holds alone. The package does not
+ * export this.
+ */
 export const firstWall = { isOn: true };

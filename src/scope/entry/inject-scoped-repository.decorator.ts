@@ -16,7 +16,10 @@ export function dataSourceName(dataSource: DataSourceReference = 'default'): str
   return (typeof dataSource === 'string' ? dataSource : (dataSource as { name?: string }).name) || 'default';
 }
 
-/** The token under which `OwnershipModule.forFeature` provides an entity's scoped repository. */
+/**
+ * The token under which `OwnershipModule.forFeature` provides an entity's `ScopedRepository`. Use it in a factory's
+ * `inject`, or to override the provider in a test.
+ */
 export function getScopedRepositoryToken(entity: ScopedEntity, dataSource?: DataSourceReference): symbol {
   if ((entity as ScopedEntity | undefined) === undefined) {
     throw configError(
@@ -31,14 +34,17 @@ export function getScopedRepositoryToken(entity: ScopedEntity, dataSource?: Data
   if (byDataSource === undefined) tokens.set(key, (byDataSource = new Map<string, symbol>()));
   let token = byDataSource.get(name);
   if (token === undefined) {
-    // Nest shows this when the provider is missing.
+    // Nest prints the symbol's description when the provider is missing, so the description names the fix.
     const args = `[${entityName(entity)}]${name === 'default' ? '' : `, '${name}'`}`;
     byDataSource.set(name, (token = Symbol(`ScopedRepository from OwnershipModule.forFeature(${args})`)));
   }
   return token;
 }
 
-/** Injects the `ScopedRepository` of an entity that `OwnershipModule.forFeature` lists. */
+/**
+ * Injects the `ScopedRepository` of an entity that `OwnershipModule.forFeature` lists. Name the data source if it is
+ * not the default one.
+ */
 export function InjectScopedRepository(
   entity: ScopedEntity,
   dataSource?: DataSourceReference,

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { RelationMetadata } from '../../policy/schema/column-type.js';
 import { forEachLoaded, noteScopedList } from '../../policy/rule/scoped-lists.js';
-import { keepingRows } from '../reads/scoped-select.js';
+import { withOuterJoins } from '../reads/outer-joins.js';
 import { callOn, currentCall, inCall, isScoped, scopeOf } from '../scoped-call.js';
 import { overlay, wrapMethod } from '../typeorm/hooks.js';
 import { type Builder, dataSourceIn, moveTo } from '../typeorm/internals.js';
@@ -11,7 +11,7 @@ type Loader = DataSource['relationLoader'];
 
 const STAYS_SCOPED = Symbol('stays scoped');
 
-/** A loader that is scoped whoever calls it, and whenever. */
+/** Gives a relation loader that is scoped whoever calls it, also after the scope has ended. */
 function scopedLoader(dataSource: DataSource): Loader {
   return moveTo(overlay(dataSource.relationLoader, { [STAYS_SCOPED]: true }), dataSource);
 }
@@ -20,14 +20,14 @@ function scopedLoader(dataSource: DataSource): Loader {
  * A lazy relation's getter calls `then` on the load, and once more on the result of that. Nobody handles the last
  * promise, so a failed load would end the process even though the caller catches the error.
  */
-function withHandledOffshoots<T>(promise: Promise<T>, depth = 2): Promise<T> {
+function withoutUnhandledRejection<T>(promise: Promise<T>, depth = 2): Promise<T> {
   if (depth === 0) {
     promise.catch(() => {});
     return promise;
   }
   const then = (...handlers: Parameters<Promise<T>['then']>): unknown => {
     Reflect.deleteProperty(promise, 'then');
-    return withHandledOffshoots(promise.then(...handlers), depth - 1);
+    return withoutUnhandledRejection(promise.then(...handlers), depth - 1);
   };
   return Object.defineProperty(promise, 'then', { value: then, configurable: true });
 }
@@ -43,7 +43,7 @@ async function loadScoped(
     noteScopedList(relation, row, related);
     return related;
   } catch (error) {
-    // TypeORM would give the same failure again, even once there is a caller.
+    // TypeORM keeps the failed promise, and would give the same failure even once there is a caller.
     Reflect.deleteProperty(row, `__promise_${relation.propertyName}__`);
     throw error;
   }
@@ -61,19 +61,19 @@ export function hookLazyRelations(dataSource: DataSource): void {
   });
   wrapMethod(loader, 'load', (self, proceed, [relation, row]) =>
     isScopedLoader(self)
-      ? withHandledOffshoots(
+      ? withoutUnhandledRejection(
           loadScoped(dataSourceIn(self), relation as RelationMetadata, row as ObjectLiteral, proceed),
         )
       : proceed(),
   );
   if ('applyEagerRelations' in loader) {
     wrapMethod(loader, 'applyEagerRelations', (self, proceed, [builder]) =>
-      firstWall.isOn && isScopedLoader(self) ? keepingRows(builder as Builder, proceed) : proceed(),
+      firstWall.isOn && isScopedLoader(self) ? withOuterJoins(builder as Builder, proceed) : proceed(),
     );
   }
 }
 
-/** Ties the lazy relations of these objects, and of all that are set on them, to the scope. */
+/** Makes the lazy relations of these rows, and of the related rows that they hold, load through the scope. */
 export function keepLazyRelationsScoped(
   dataSource: DataSource,
   metadata: EntityMetadata,

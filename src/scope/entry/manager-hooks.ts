@@ -15,7 +15,10 @@ function entityAt(manager: EntityManager, target: unknown): EntityMetadata {
   return dataSourceIn(manager).getMetadata(target as EntityTarget<ObjectLiteral>);
 }
 
-/** Builders scope most of what a manager does. These methods do something before or after they make one. */
+/**
+ * Hooks the methods of an `EntityManager` that a scoped builder alone cannot cover, because they do something before or
+ * after they make one.
+ */
 export const hookManager = extension<EntityManager>((base) => {
   const whenScoped = (
     names: readonly string[],
@@ -29,7 +32,7 @@ export const hookManager = extension<EntityManager>((base) => {
     });
 
   return {
-    // Depending on its settings, TypeORM has dropped an absent value by the time that a builder gets the condition.
+    // `undefined` and `null` are checked here, since TypeORM may drop them before a builder gets the condition.
     ...whenScoped([...BY_WHERE, ...BY_CRITERIA], async (manager, name, [target, where], proceed) => {
       const metadata = entityAt(manager, target);
       if (refusesAbsentValues(dataSourceIn(manager), metadata))
@@ -47,7 +50,7 @@ export const hookManager = extension<EntityManager>((base) => {
       return result;
     }),
 
-    // The objects that are passed in were made with `new`, and their lazy relations know of no scope.
+    // An object that was made with `new` has lazy relations that would load unscoped.
     ...whenScoped(['create', 'merge'], (manager, _name, [target], proceed) => {
       const result = proceed();
       keepLazyRelationsScoped(

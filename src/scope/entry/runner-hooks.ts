@@ -4,11 +4,11 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
-import { stoppedAtWall, tablesIn, takeVoucher } from '../second-wall.js';
+import { stoppedAtWall, tablesIn, takeApproval } from '../second-wall.js';
 import { schemasOf } from '../table-names.js';
 import { callMethod, extension, methodsNamed, wrapMethod } from '../typeorm/hooks.js';
 import { dataSourceIn, realRunner } from '../typeorm/internals.js';
-import { presentStore, withOwnCallbacks, withOwnListeners } from './driver-events.js';
+import { captureStore, withOwnCallbacks, withOwnListeners } from './driver-events.js';
 
 type Broadcaster = QueryRunner['broadcaster'];
 
@@ -31,9 +31,9 @@ function report(sql: string, parameters: unknown, scope: DataSourceScope): void 
   }
 }
 
-/** The error for a statement that may not be sent. */
+/** Gives the error for a statement that may not be sent, and nothing for one that may. */
 function refusalOf(runner: QueryRunner, sql: string, parameters: unknown): Error | undefined {
-  if (takeVoucher(sql, parameters)) return undefined;
+  if (takeApproval(sql, parameters)) return undefined;
   const scope = scopeOf(dataSourceIn(runner));
   if (isSwitchedOn(scope)) {
     const [entity] = protectedEntitiesIn(sql, parameters, scope);
@@ -45,8 +45,11 @@ function refusalOf(runner: QueryRunner, sql: string, parameters: unknown): Error
 
 const isMySql = (holder: object): boolean => ['mysql', 'mariadb'].includes(dataSourceIn(holder).options.type);
 
-/** In TypeORM 0.3, MySQL's runner calls subscribers from the driver's callback. A statement is known by its parameters. */
-const senders = new WeakMap<object, ReturnType<typeof presentStore>>();
+/**
+ * The store of whoever sent each statement, found by the statement's parameters. In TypeORM 0.3, MySQL's runner calls
+ * `afterQuery` subscribers from the driver's callback, where that store is lost.
+ */
+const senders = new WeakMap<object, ReturnType<typeof captureStore>>();
 const keyOf = (runner: QueryRunner, parameters: unknown): object =>
   typeof parameters === 'object' && parameters !== null ? parameters : realRunner(runner);
 
@@ -54,7 +57,7 @@ const withSecondWall = extension<QueryRunner>((base) =>
   methodsNamed<QueryRunner>(['query', 'stream'], (runner, name, args) => {
     const refusal = refusalOf(runner, args[0] as string, args[1]);
     if (refusal) return Promise.reject(refusal);
-    if (isMySql(runner)) senders.set(keyOf(runner, args[1]), presentStore());
+    if (isMySql(runner)) senders.set(keyOf(runner, args[1]), captureStore());
     if (name === 'query') return callMethod(base, name, args, runner);
     return (callMethod(base, name, withOwnCallbacks(args), runner) as Promise<EventEmitter>).then(
       withOwnListeners,
@@ -84,7 +87,10 @@ export function hookRunner(runner: QueryRunner): QueryRunner {
   return withSecondWall(runner);
 }
 
-/** The query cache answers before a statement reaches its runner. Under a scope, it leaves to the wall what that would stop. */
+/**
+ * The query cache answers before a statement reaches the second wall. So under a scope, a statement that names a
+ * protected table skips the cache, and the wall judges it.
+ */
 export function hookQueryCache(dataSource: DataSource): void {
   const cache = dataSource.queryResultCache;
   if (cache === undefined) return;

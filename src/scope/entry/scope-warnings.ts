@@ -14,7 +14,10 @@ function unprotectedIn(scope: DataSourceScope): EntityMetadata[] {
   );
 }
 
-/** A policy looks for the caller in rows that no policy governs, so nothing says who may be put there. */
+/**
+ * Warns of each entity with no policy in which another policy looks for the caller, as `this.team.members` does in
+ * `Team`. Nothing says who may be put there.
+ */
 export function ungovernedPlaces(scope: DataSourceScope): Warning[] {
   const { writeRules } = scope;
   const readers = new Map<string, string[]>();
@@ -40,7 +43,10 @@ function viewSql({ expression }: EntityMetadata, { dataSource }: DataSourceScope
     : (expression ?? '');
 }
 
-/** What a scope leaves open, though it lies next to protected rows. */
+/**
+ * Warns of entities and views that refer to a protected entity but have no policy, since every caller reads all their
+ * rows.
+ */
 export function openNeighbours(scope: DataSourceScope): Warning[] {
   const neighbours = unprotectedIn(scope).flatMap((entity) => {
     if (entity.isJunction) return [];
@@ -57,7 +63,7 @@ export function openNeighbours(scope: DataSourceScope): Warning[] {
   return neighbours.length > 0 ? [['Entities with no policy', message]] : [];
 }
 
-/** A virtual column is the application's own SQL, which the scope does not reach into. */
+/** Warns of a virtual column that reads a protected table. It is the application's own SQL, which is not scoped. */
 export function unscopedVirtualColumns(scope: DataSourceScope): Warning[] {
   return scope.dataSource.entityMetadatas.flatMap(({ name, columns }) =>
     columns.flatMap(({ query, propertyPath }): Warning[] => {

@@ -7,7 +7,7 @@ import { scopedChange } from '../writes/statements/change-builder.js';
 import { scopedInsert } from '../writes/statements/insert-builder.js';
 import { scopedRelation } from '../writes/statements/relation-builder.js';
 
-// Classes are extended when first seen, because TypeORM does not export them all.
+// Each builder class gets its scoped subclass when it is first seen, because TypeORM does not export them all.
 const scopedClasses = new WeakMap<object, BuilderClass>();
 
 function extend(builder: Builder, Base: BuilderClass): BuilderClass {
@@ -17,7 +17,7 @@ function extend(builder: Builder, Base: BuilderClass): BuilderClass {
   return InstanceChecker.isRelationQueryBuilder(builder) ? scopedRelation(Scoped) : scopedChange(Scoped);
 }
 
-/** Gives a builder the scoped form of its class. It stays scoped, and serves whoever runs it. */
+/** Turns a builder into a scoped one, for good. It is scoped to whoever is the caller when it runs. */
 export function makeScoped<B extends Builder>(builder: B): B {
   const Base = builder.constructor as BuilderClass;
   let Scoped = scopedClasses.get(Base);

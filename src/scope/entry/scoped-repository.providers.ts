@@ -20,7 +20,7 @@ interface Provided {
   readonly policies: Policies;
 }
 
-// A property, because Nest's `instrument` option may put a proxy in the repository's place.
+// The details are kept in a property, because Nest's `instrument` option may put a proxy in the repository's place.
 const PROVIDED = Symbol.for('nestjs-ownership:provided');
 
 /** The token that @nestjs/typeorm gives a data source. That package is not needed to load this one. */
@@ -45,7 +45,7 @@ export function scopedRepositoryProviders(
   }));
 }
 
-/** Adds what is wrong with a provider, if it is a scoped repository. */
+/** If the provider is a scoped repository, adds to `problems` whatever would keep it from working. */
 export function checkScopedRepository(instance: unknown, injected: boolean, problems: Problems): void {
   const found = Object.getOwnPropertyDescriptor(instance ?? {}, PROVIDED)?.value as Provided | undefined;
   if (found === undefined) return;

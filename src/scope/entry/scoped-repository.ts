@@ -17,7 +17,11 @@ import { dataSourceIn } from '../typeorm/internals.js';
 import { transfer } from '../writes/transfer.js';
 import { isSameDataSource, plainManager, ScopedViews } from './scoped-views.js';
 
-/** TypeORM's `Repository`, under the current caller's policy. Get one with `@InjectScopedRepository`. */
+/**
+ * A TypeORM `Repository` whose reads give only the rows that the current caller may read, and whose writes are checked
+ * against the entity's policy. Its `manager` and its builders are scoped too. A call with no security context throws.
+ * Get one with `@InjectScopedRepository`.
+ */
 export class ScopedRepository<Entity extends ObjectLiteral> extends TreeRepository<Entity> {
   /**
    * The arguments are TypeORM's own, since `extend` and `withRepository` call the constructor.
@@ -28,7 +32,8 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
     const name = `ScopedRepository<${entityName(target)}>`;
     const views = new ScopedViews(dataSourceIn(manager), name, (...args) => new ScopedRepository(...args));
     super(target, manager, views.manager(manager).queryRunner);
-    // A plain repository knows which transaction to join, since that is where typeorm-transactional steps in.
+    // A plain repository is asked for its manager on each use, since that is how typeorm-transactional names the
+    // transaction to join.
     const joining = manager.queryRunner ? { manager } : new Repository(target, manager);
     Object.defineProperty(this, 'manager', {
       get: () => narrowedFor(this, views.manager(joining.manager)),
@@ -37,7 +42,7 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
     });
   }
 
-  /** The same repository, inside the manager's transaction. */
+  /** Gives the same repository, still scoped, inside the transaction of `manager`. */
   withManager(manager: EntityManager): ScopedRepository<Entity> {
     if (!isSameDataSource(manager, this.manager)) {
       const name = `ScopedRepository<${entityName(this.target)}>`;
@@ -46,7 +51,10 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
     return new (this.constructor as typeof ScopedRepository)(this.target, manager);
   }
 
-  /** A repository whose reads give only the rows that the caller may read and do `action` to. Its writes are unchanged. */
+  /**
+   * Gives a repository whose reads have only the rows that the caller may both read and do `action` to, as in
+   * `expenses.permitted('approve').find()`. Its writes are unchanged.
+   */
   permitted(action: string): this {
     // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- `extend` calls a subclass's constructor
     return this.extend(narrowing(this, action));
@@ -69,10 +77,11 @@ export class ScopedRepository<Entity extends ObjectLiteral> extends TreeReposito
 
 shareInstanceCheck(ScopedRepository, 'ScopedRepository');
 
-/** These touch no table, and so need no caller. */
+/** These methods touch no table, so they need no caller. */
 const LOCAL = /^(constructor|metadata|extend|hasId|getId|merge|create.*)$/;
 
-// Each method of TypeORM's, in whichever version, becomes one scoped call: its rules are evaluated once for it.
+// Each of TypeORM's methods becomes one scoped call, so that a rule is evaluated once however many statements the
+// method sends. The methods are listed at run time, since they differ between versions.
 for (const name of [Repository, TreeRepository].flatMap(({ prototype }) =>
   Object.getOwnPropertyNames(prototype),
 )) {

@@ -1,5 +1,5 @@
-// What a ScopedRepository hands out must stay scoped wherever it is used. Each view here is TypeORM's own object,
-// with the scope switched on for whatever is done through it.
+// What a `ScopedRepository` hands out must stay scoped wherever it is used. So it hands out views: a view is TypeORM's
+// own data source, manager or runner, with the scope switched on for whatever is done through it.
 import type {
   DataSource,
   EntityManager,
@@ -26,6 +26,7 @@ export function plainManager(manager: EntityManager): EntityManager {
   return (manager as { [ORIGINAL]?: EntityManager })[ORIGINAL] ?? manager;
 }
 
+/** The views of one `ScopedRepository`. */
 export class ScopedViews {
   readonly dataSource: DataSource;
   private readonly managers = new WeakMap<EntityManager, EntityManager>();
@@ -68,7 +69,7 @@ export class ScopedViews {
         this.repositoryFor(target as EntityTarget<ObjectLiteral>, original),
       ),
       withRepository(repository: Repository<ObjectLiteral>) {
-        // typeorm-transactional would answer for `manager` with a plain one.
+        // The manager is set on the repository itself, or typeorm-transactional's getter would give an unscoped one.
         return Object.defineProperty(original.withRepository.call(view, repository), 'manager', {
           value: narrowedFor(repository, view),
         });

@@ -1,5 +1,6 @@
-// A row of a join table that a policy reads is visible only where the caller may read each protected end that lists it.
-// Where a protected entity maps the join table too, its rule holds for the links as well.
+// A link is a row of a join table. If a policy reads the table, a link is visible only where the caller may read each
+// protected entity that lists it: a stranger's team shows no members. If a protected entity maps the join table too,
+// that entity's rule holds for the links as well.
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from '../../policy/schema/column-type.js';
 import { tableName } from '../../policy/schema/dialect.js';
@@ -11,12 +12,15 @@ import { bareTableName } from '../table-names.js';
 import type { Builder } from '../typeorm/internals.js';
 import { columnsId, keysOf } from '../foreign-keys.js';
 
-/** The condition for the links under `alias`, if they need one. `settled` is the key to an end that is scoped already. */
+/**
+ * The condition for the links under `alias`, if they need one. `scopedKey` has the columns that point at rows which the
+ * query has scoped already.
+ */
 export function linkRule(
   builder: Builder & Scoped,
   metadata: EntityMetadata,
   alias: string,
-  settled: readonly ColumnMetadata[] = [],
+  scopedKey: readonly ColumnMetadata[] = [],
 ): string | undefined {
   const { scope, expressionMap } = builder;
   if (!scope.protectedTables.has(bareTableName(metadata))) return undefined;
@@ -28,7 +32,7 @@ export function linkRule(
   const conditions = scope.writeRules
     .of(junction)
     .references.filter(({ end, isListed, target }) => end && isListed && scope.protects(target))
-    .filter(({ columns }) => columnsId(columns) !== columnsId(settled))
+    .filter(({ columns }) => columnsId(columns) !== columnsId(scopedKey))
     .map(({ columns, target, targetColumns }) => {
       const keys = columns.map(
         (own, index) =>
@@ -52,8 +56,8 @@ export function withLinkRules(builder: Builder & Scoped, joins: string): string 
     if (!relation?.junctionEntityMetadata) return sql;
     const alias = join.junctionAlias;
     const isParentScoped = !aliases.some(({ name, subQuery }) => name === parentAlias && subQuery);
-    const settled = isParentScoped ? keysOf(relation).back : [];
-    const rule = linkRule(builder, relation.junctionEntityMetadata, alias, settled);
+    const scopedKey = isParentScoped ? keysOf(relation).back : [];
+    const rule = linkRule(builder, relation.junctionEntityMetadata, alias, scopedKey);
     if (rule === undefined) return sql;
     const on = ` ${builder.escape(alias)} ON `;
     const parts = sql.split(`${on}${alias}.`);

@@ -6,19 +6,22 @@ import { scopeOf } from '../scoped-call.js';
 import { callMethod, overlay } from '../typeorm/hooks.js';
 import { type Builder, dataSourceIn, type ExpressionMap, mainEntityOf } from '../typeorm/internals.js';
 
-// A name, not a symbol: TypeORM's `clone` and `extend` copy only named properties.
+// The key is a string, because TypeORM's `clone` and `extend` do not copy symbols.
 const ACTIONS = 'nestjs-ownership:permitted';
 
 function actionsOn(holder: object | undefined): readonly string[] {
   return (holder as { [ACTIONS]?: readonly string[] } | undefined)?.[ACTIONS] ?? [];
 }
 
-/** What the rows under this alias need beside `read`. */
+/** The actions that the caller must be permitted on this alias's rows, beside `read`. */
 export function actionsRequiredOf({ aliases }: ExpressionMap, alias: string): readonly string[] {
   return actionsOn(aliases.find(({ name }) => name === alias));
 }
 
-/** What to `extend` a repository with. Its class is all that `extend` and `withRepository` keep of a repository. */
+/**
+ * The members with which `permitted` extends a repository. `extend` puts them on a subclass, and the class is all that
+ * a later `extend` or `withRepository` keeps.
+ */
 export function narrowing(repository: Repository<ObjectLiteral>, action: string): object {
   const { metadata, manager } = repository;
   const scope = scopeOf(dataSourceIn(manager));
@@ -27,7 +30,9 @@ export function narrowing(repository: Repository<ObjectLiteral>, action: string)
   return { [ACTIONS]: [...actionsOn(repository), action] };
 }
 
-/** The manager through which this repository reads. TypeORM's finders start at `createQueryBuilder`. */
+/**
+ * Gives a manager whose builders require the repository's actions. TypeORM's finders all start at `createQueryBuilder`.
+ */
 export function narrowedFor(repository: Repository<ObjectLiteral>, manager: EntityManager): EntityManager {
   const actions = actionsOn(repository);
   if (actions.length === 0) return manager;
@@ -39,7 +44,7 @@ export function narrowedFor(repository: Repository<ObjectLiteral>, manager: Enti
   };
   const view: EntityManager = overlay(manager, {
     createQueryBuilder,
-    // This one alone reads through the data source's manager.
+    // `preload` reads through the data source's own manager, so its row is checked with a second query.
     async preload(target: EntityTarget<ObjectLiteral>, given: ObjectLiteral) {
       const row = await manager.preload(target, given);
       const id = row && dataSourceIn(manager).getMetadata(target).getEntityIdMap(row);

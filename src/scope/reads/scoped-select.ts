@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { noteScopedLists } from '../../policy/rule/scoped-lists.js';
-import { callOn, currentCall, inCall, type ScopedCall, scopeOf } from '../scoped-call.js';
-import { vouchFor } from '../second-wall.js';
+import { callOn, currentCall, inCall, type ScopedCall } from '../scoped-call.js';
+import { approve } from '../second-wall.js';
 import { PLACEHOLDER_START, rulePlaceholder } from '../sql/placeholders.js';
 import { protectedSourcesIn } from '../sql/named-tables.js';
 import { type Scoped, whileNesting } from '../sql/scoped-builder.js';
@@ -9,7 +9,6 @@ import { send } from '../sql/send.js';
 import { contained } from '../sql/sql-text.js';
 import { overlay } from '../typeorm/hooks.js';
 import {
-  type Builder,
   type BuilderClass,
   dataSourceIn,
   mainEntityOf,
@@ -18,26 +17,13 @@ import {
   type SelectBuilder,
 } from '../typeorm/internals.js';
 import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
+import { withOuterJoins } from './outer-joins.js';
 import { actionsRequiredOf } from './permitted.js';
 import { linkRule, withLinkRules } from './link-rules.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
-/** TypeORM 1.x loads a required relation with INNER JOIN, which would drop a row whose relation is hidden. */
-export function keepingRows(builder: Builder, addJoins: () => unknown): void {
-  const scope = scopeOf(dataSourceIn(builder));
-  const map = builder.expressionMap;
-  const earlier = map.joinAttributes.length;
-  addJoins();
-  const joins = map.joinAttributes.slice(earlier);
-  if (!joins.some(({ metadata }) => metadata && scope.protects(metadata))) return;
-  // PostgreSQL cannot lock the rows of an outer join.
-  const locksJoins = map.lockMode && map.lockMode !== 'optimistic' && scope.dialect === 'postgres';
-  if (locksJoins && (map.lockTables?.length ?? 2) > 1) return;
-  for (const join of joins) join.direction = 'LEFT';
-}
-
-/** On SQLite's one connection, a read would otherwise see a write that is still being judged. */
-function read(
+/** On SQLite's one connection a read waits its turn, or it would see a write that is still being judged. */
+function sendRead(
   { scope }: ScopedCall,
   runner: QueryRunner,
   sql: string,
@@ -52,9 +38,33 @@ export interface ScopedSelect extends SelectBuilder, Scoped {
   readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined;
 }
 
+/** Extends the select builder. Its members are in the order in which a scoped list passes them. */
 export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): BuilderClass<ScopedSelect> {
   const original = Object.getPrototypeOf(Base.prototype) as SelectBuilder;
   return class ScopedSelectQueryBuilder extends Base {
+    // 1. The application's options are checked.
+
+    override setFindOptions(options: { where?: unknown }): this {
+      const metadata = mainEntityOf(this);
+      if (metadata && options.where !== undefined && refusesAbsentValues(dataSourceIn(this), metadata))
+        checkFindWhere(metadata, options.where);
+      withOuterJoins(this, () => super.setFindOptions(options));
+      return this;
+    }
+
+    // 2. The SQL is written as a template, with each entity's read rule in WHERE or in its join's ON.
+
+    readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
+      const { scope, expressionMap } = this;
+      if (metadata.isJunction || scope.policyOf(metadata) === undefined)
+        return linkRule(this, metadata, alias);
+      if (currentCall(scope)?.seesAllRows) return undefined;
+      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
+      return ['read', ...actionsRequiredOf(expressionMap, alias)]
+        .map((action) => rulePlaceholder(metadata, action, use))
+        .join(' AND ');
+    }
+
     override scopeConditions(): string[] {
       return this.expressionMap.aliases
         .filter(({ type, hasMetadata, subQuery }) => type === 'from' && hasMetadata && !subQuery)
@@ -77,35 +87,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       }
     }
 
-    override setFindOptions(options: { where?: unknown }): this {
-      const metadata = mainEntityOf(this);
-      if (metadata && options.where !== undefined && refusesAbsentValues(dataSourceIn(this), metadata))
-        checkFindWhere(metadata, options.where);
-      keepingRows(this, () => super.setFindOptions(options));
-      return this;
-    }
-
-    override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
-      return this.inCall(async (call) => {
-        const draft = this.draft();
-        const statement = await call.binding.statement(draft, this.ownParameters());
-        if (this.mayBeCached(draft)) return original.loadRawResults.call(this.sending(statement), runner);
-        return (await read(call, runner, ...statement)).records;
-      });
-    }
-
-    override execute(): Promise<unknown> {
-      return this.inCall(async ({ binding }) =>
-        original.execute.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
-      );
-    }
-
-    override stream(): Promise<unknown> {
-      this.expressionMap.queryEntity = false;
-      return this.inCall(async ({ binding }) =>
-        original.stream.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
-      );
-    }
+    // 3. Each way to run the builder becomes one scoped call, so that its statements share the rules' answers.
 
     override getExists(): Promise<unknown> {
       return this.inCall(() => super.getExists());
@@ -129,7 +111,10 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       });
     }
 
-    /** TypeORM finds the ids of a page with joins through a plain builder, which it makes and runs without waiting. */
+    /**
+     * For a page with joins, TypeORM first selects the ids through a plain builder of its own, with this one's SQL
+     * inside. It does not wait between making and running that builder, so the rules are evaluated beforehand.
+     */
     private async loadPage(call: ScopedCall, runner: QueryRunner): Promise<{ entities: ObjectLiteral[] }> {
       const draft = this.draft();
       await call.binding.prepare(draft);
@@ -138,7 +123,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
           // The query cache sends its own statements through the same runner.
           if (!sql.includes('distinctAlias')) return runner.query(sql, values, isStructured);
           Reflect.deleteProperty(forIds, 'query');
-          return read(call, runner, sql, values);
+          return sendRead(call, runner, sql, values);
         },
       });
       const map = this.expressionMap;
@@ -153,32 +138,45 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       return page;
     }
 
-    /** A cached result would outlive a transfer, and one cache id would serve every caller. */
+    private inCall<T>(work: (call: ScopedCall) => Promise<T>): Promise<T> {
+      const call = callOn(dataSourceIn(this));
+      return inCall(call, () => work(call));
+    }
+
+    // 4. The template is filled in for the caller, and sent through the second wall.
+
+    override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
+      return this.inCall(async (call) => {
+        const draft = this.draft();
+        const statement = await call.binding.statement(draft, this.ownParameters());
+        if (this.mayBeCached(draft)) return original.loadRawResults.call(this.sending(statement), runner);
+        return (await sendRead(call, runner, ...statement)).records;
+      });
+    }
+
+    override execute(): Promise<unknown> {
+      return this.inCall(async ({ binding }) =>
+        original.execute.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
+      );
+    }
+
+    override stream(): Promise<unknown> {
+      this.expressionMap.queryEntity = false;
+      return this.inCall(async ({ binding }) =>
+        original.stream.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
+      );
+    }
+
+    /** A protected table is never cached: the result would outlive a transfer, and one cache id serves every caller. */
     private mayBeCached(draft: string): boolean {
       const { scope } = this;
       if (scope.dataSource.queryResultCache === undefined || draft.includes(PLACEHOLDER_START)) return false;
       return protectedSourcesIn(draft, scope).length === 0;
     }
 
-    readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
-      const { scope, expressionMap } = this;
-      if (metadata.isJunction || scope.policyOf(metadata) === undefined)
-        return linkRule(this, metadata, alias);
-      if (currentCall(scope)?.seesAllRows) return undefined;
-      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
-      return ['read', ...actionsRequiredOf(expressionMap, alias)]
-        .map((action) => rulePlaceholder(metadata, action, use))
-        .join(' AND ');
-    }
-
-    private inCall<T>(work: (call: ScopedCall) => Promise<T>): Promise<T> {
-      const call = callOn(dataSourceIn(this));
-      return inCall(call, () => work(call));
-    }
-
-    /** This builder, for TypeORM's own code to send a statement that is ready. */
+    /** A view of this builder through which TypeORM's own code sends a statement that is already filled in. */
     private sending(statement: [string, unknown[]]): this {
-      vouchFor(...statement);
+      approve(...statement);
       return overlay(this, { getQueryAndParameters: () => statement });
     }
   };

@@ -21,7 +21,9 @@ function compiled(text: string, environment: Environment): CompiledValue {
   return compile(text);
 }
 
-/** The expression's value for the caller, as a list. It may hold anything, unknown values included. */
+/**
+ * Evaluates an expression for the caller, and gives its value as a list. The items are not checked, and may be unknown.
+ */
 export function valuesOf(
   text: string,
   { environment }: PolicySettings,
@@ -32,7 +34,7 @@ export function valuesOf(
   );
 }
 
-/** What `?#{text}` stands for: a plain value or a list of them. An unknown or missing value denies. */
+/** The value to bind for `?#{text}`: a plain value or a list of them. An unknown or missing value denies. */
 export function expressionValue(
   text: string,
   { environment, appSecurity }: PolicySettings,
@@ -43,7 +45,7 @@ export function expressionValue(
     const items: unknown[] = [value].flat();
     if (items.some((item) => item === undefined || isUnknown(item)))
       throw appSecurity.deny(access.caller, where, text, `?#{${text}} is unknown`);
-    // A driver would write an object's properties into the statement.
+    // An object is refused, since a driver would write its properties into the statement.
     if (items.every((item) => item === null || isPlainValue(item))) return value;
     throw new TypeError(`${where}: ?#{${text}} must give a plain value, or a list of plain values.`);
   });

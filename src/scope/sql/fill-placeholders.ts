@@ -19,7 +19,7 @@ export function sqlProblemMessage(action: string, problem: string): string {
   );
 }
 
-/** The rules of one call, with its caller filled in. It turns drafts into SQL. */
+/** Fills the placeholders of one call's SQL templates for its caller. Each rule and expression is evaluated once. */
 export class Binding {
   readonly parameters: ObjectLiteral = {};
   private readonly conditions = new Map<EntityMetadata, Map<string, MaybePromise<BoundCondition>>>();
@@ -30,10 +30,11 @@ export class Binding {
   constructor(
     private readonly scope: DataSourceScope,
     private readonly where: string,
-    /** Throws where the call has no caller to be scoped to. */
+    /** Gives the caller, and throws if the call has none. */
     readonly access: () => Access,
   ) {}
 
+  /** An entity's rule for an action, with all that depends on the caller already evaluated. */
   condition(metadata: EntityMetadata, action: string): MaybePromise<BoundCondition> {
     let byAction = this.conditions.get(metadata);
     if (byAction === undefined) this.conditions.set(metadata, (byAction = new Map<string, never>()));
@@ -46,7 +47,7 @@ export class Binding {
     });
   }
 
-  /** Waits for the providers that the draft's rules call, so that `resolve` can do without. */
+  /** Waits for the providers that the template's rules call, so that `resolve` can be synchronous. */
   prepare(draft: string): MaybePromise<unknown> {
     let ready: MaybePromise<unknown> = undefined;
     for (const [, body = ''] of draft.matchAll(PLACEHOLDERS))
@@ -54,6 +55,7 @@ export class Binding {
     return ready;
   }
 
+  /** The template with SQL in place of each placeholder. The values that it needs are added to `parameters`. */
   resolve(draft: string): string {
     return draft.replace(PLACEHOLDERS, (_, body: string) => {
       let sql = this.written.get(body);
@@ -63,7 +65,10 @@ export class Binding {
     });
   }
 
-  /** For pasting into another query. Its parameters are named after their placeholder, so clones agree on them. */
+  /**
+   * Like `resolve`, for SQL that is to be pasted into another query. Each parameter is named after its placeholder, so
+   * a builder and its clone give the same names.
+   */
   asText(draft: string): string {
     return draft.replace(PLACEHOLDERS, (_, body: string) => {
       const prefix = `scope_${createHash('sha256').update(body).digest('hex').slice(0, 12)}_`;
@@ -73,7 +78,7 @@ export class Binding {
     });
   }
 
-  /** The statement as the driver wants it. */
+  /** The SQL and the parameters to send, in the driver's own form. */
   statement(draft: string, parameters: ObjectLiteral): MaybePromise<[string, unknown[]]> {
     return andThen(this.prepare(draft), () =>
       withPlaceholders(
@@ -100,7 +105,7 @@ export class Binding {
     };
     if (placeholder.kind === 'value') return [answer].flat().map(parameter).join(', ') || 'NULL';
     const { qualifier, withDeleted, isChange, table, lock = 'none' } = placeholder;
-    // Only the judge of writes says how to lock, and it asks about the rows that a write touches.
+    // Only the checks of a write name a lock, and they ask about the few rows that the write touches.
     const isForFewRows = placeholder.lock !== undefined;
     const changedTable = isChange ? table : undefined;
     const sql = (answer as BoundCondition).toSql({
@@ -137,7 +142,8 @@ function once<T>(
   let answer = compute();
   if (isPromise(answer)) {
     answer = Promise.resolve(answer).then((value) => (answers.set(key, value), value));
-    // Whoever needs the answer hears the failure; a caller that could not wait has already thrown.
+    // Whoever awaits the answer gets the failure. Code that could not wait has thrown already, and would leave it
+    // unhandled.
     answer.catch(() => {});
   }
   answers.set(key, answer);

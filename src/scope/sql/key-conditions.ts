@@ -7,7 +7,7 @@ import { anyOf } from '../../policy/conditions/row-key.js';
 export type Key = readonly unknown[];
 
 const INTEGER = /^-?\d+$/;
-/** Well within SQLite's limit on the number of parameters. */
+/** This stays well within SQLite's limit on the number of parameters. */
 const MOST_PARAMETERS = 500;
 
 /** The named parameters of one statement. */
@@ -27,7 +27,7 @@ export class Parameters {
 
 function valueSql(column: ColumnMetadata, value: unknown, { add }: Parameters): string {
   const { kind } = columnTypeOf(column);
-  // Digits are safe as they are, and then no limit on parameters applies.
+  // An integer is written into the SQL. Digits are safe there, and do not count towards the limit on parameters.
   if (kind === 'integer' && INTEGER.test(String(value))) return String(value);
   // MySQL would compare a text column with a number as numbers, and lock every row to do so.
   return add(kind === 'text' && typeof value === 'number' ? String(value) : value);
@@ -49,7 +49,7 @@ export function hasKey(
   return `(${tests.join(' AND ')})`;
 }
 
-/** Holds for the rows that have one of these keys, as the database compares them. */
+/** A condition for the rows that have one of these keys, as the database compares them. */
 export function hasOneOf(
   qualifier: string,
   columns: readonly ColumnMetadata[],
@@ -73,7 +73,7 @@ export function hasOneOf(
   return `(${sql} IN (${values.map((value) => valueSql(column, value, parameters)).join(', ')}))`;
 }
 
-/** The position, among `keys`, of the first one that a row has. */
+/** An SQL expression for the position, among `keys`, of the first one that a row has. */
 export function positionAmong(
   qualifier: string,
   columns: readonly ColumnMetadata[],

@@ -3,7 +3,7 @@ import { scan } from './sql-text.js';
 
 export type Lock = 'none' | 'share' | 'write';
 
-/** SQLite has none, and needs none: it has one writer at a time. */
+/** The clause that locks a SELECT's rows. SQLite needs none, since it has one writer at a time. */
 export function lockClause(lock: Lock, dialect: Dialect): string {
   if (lock === 'none' || dialect === 'sqlite') return '';
   if (dialect === 'postgres') return lock === 'write' ? ' FOR NO KEY UPDATE' : ' FOR SHARE';
@@ -34,10 +34,10 @@ export function lockingSubqueries(sql: string, dialect: Dialect, lock: Lock): st
 /** MySQL locks every row that it scans, and scans a table whole if the keys name much of it. */
 export const ON_PRIMARY_KEY = ' FORCE INDEX (PRIMARY)';
 
-/** A MySQL UPDATE or DELETE that names its rows by key, made to go to those rows alone. */
+/** Adds an index hint to a MySQL UPDATE or DELETE that names its rows by key, so that it locks those rows alone. */
 export function alongPrimaryKey(sql: string, table: string): string {
   if (sql.startsWith(`UPDATE ${table} SET `)) return sql.replace(table, () => table + ON_PRIMARY_KEY);
-  // Only the form for several tables takes a hint, and it allows neither RETURNING nor a subquery on its table.
+  // Only the multi-table form of DELETE takes a hint, and it allows neither RETURNING nor a subquery on its table.
   const takesHint =
     sql.startsWith(`DELETE FROM ${table} `) &&
     sql.split(`${table} `).length === 2 &&

@@ -15,7 +15,9 @@ const OWN_ALIASES = /^scope_(row|holder)$/;
 
 const unquoted = (word = ''): string => (/^["'`[]./s.test(word) ? word.slice(1, -1) : word);
 
-/** The words, quoted parts and signs, in lower case. Absent where the server may read the SQL in another way. */
+/**
+ * Splits SQL into words, quoted parts and signs, in lower case. It gives nothing if the server may split it otherwise.
+ */
 function wordsOf(sql: string, dialect: Dialect): string[] | undefined {
   const parts: (string[] | undefined)[] = [];
   let copied = 0;
@@ -47,7 +49,7 @@ function isValueAt(words: readonly string[], index: number): boolean {
 /** In `v.note`, `note` is a column if the statement gives some source the name `v`, and no schema has that name. */
 function isColumnAt(words: readonly string[], index: number, { dataSource }: DataSourceScope): boolean {
   const qualifier = words[index - 2] ?? '';
-  // MariaDB reads `FROM .note`.
+  // MariaDB reads `FROM .note` as the table, so the word before this dot is no alias.
   if (words[index - 1] !== '.' || STARTS_SOURCE.test(qualifier)) return false;
   const name = unquoted(qualifier);
   if (schemasOf(dataSource).has(name)) return false;

@@ -3,8 +3,8 @@ import { dataSourceOf } from '../../policy/schema/data-sources.js';
 import type { ExtraRule } from '../../policy/declaration/declaration.js';
 import type { Lock } from './locks.js';
 
-// A builder's SQL is first written as a draft, with a placeholder wherever something depends on the caller. A placeholder is
-// not valid SQL, so a draft that reaches a database by another way fails.
+// A scoped builder first writes its SQL as a template, with a placeholder wherever something depends on the caller. A
+// placeholder is not valid SQL, so a template that reaches a database unfilled fails.
 
 export type Action = 'read' | 'create' | 'update' | 'delete' | 'transfer' | ExtraRule;
 
@@ -12,7 +12,7 @@ export type Action = 'read' | 'create' | 'update' | 'delete' | 'transfer' | Extr
 export interface RuleUse {
   /** The escaped alias or table name that the row's columns are prefixed with. */
   readonly qualifier: string;
-  /** For the rows that the rule reads. */
+  /** How to lock the related rows that the rule reads. */
   readonly lock?: Lock;
   readonly withDeleted?: boolean;
   /** The statement changes the entity's table. */
@@ -31,10 +31,10 @@ export type Placeholder =
 export const PLACEHOLDER_START = '{{scope|';
 export const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
 
-/** Stands in an UPDATE or DELETE for the rows that it may touch, which are known only when it is sent. */
+/** In an UPDATE or DELETE, this stands for the rows that it may touch, which are known only when it is sent. */
 export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 
-// Hexadecimal, so that TypeORM finds no property or parameter name in it.
+// A placeholder's content is hexadecimal, so that TypeORM finds no property or parameter name in it.
 const write = (placeholder: Placeholder): string =>
   `${PLACEHOLDER_START}${Buffer.from(JSON.stringify(placeholder)).toString('hex')}}}`;
 
@@ -51,14 +51,15 @@ export function readPlaceholder(body: string): Placeholder {
   return JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder;
 }
 
-// SQL that is handed out as text works in a plain builder, so its placeholders are filled in. Comments around each
-// keep the placeholder, so that a scoped builder can take the text back as a draft, with no need for its parameters.
+// The text of `getQuery()` must work in a plain builder, so its placeholders are filled in. Comments around each
+// filling keep the placeholder, so that a scoped builder can turn the text back into a template and fill it anew.
 const FILLED_PLACEHOLDERS = /\/\*scope ([\da-f]+)\*\/[^]*?\/\*end \1\*\//g;
 
 export function filledPlaceholder(body: string, sql: string): string {
   return `/*scope ${body}*/ ${sql} /*end ${body}*/`;
 }
 
+/** Puts the placeholders back into SQL that a scoped builder's `getQuery()` has given. */
 export function asDraft(sql: string): string {
   return sql.includes('/*scope ') ? sql.replace(FILLED_PLACEHOLDERS, `${PLACEHOLDER_START}$1}}`) : sql;
 }

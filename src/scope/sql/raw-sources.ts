@@ -3,7 +3,7 @@ import type { DataSourceScope } from '../data-source-scope.js';
 import type { ExpressionMap } from '../typeorm/internals.js';
 import { asDraft } from './placeholders.js';
 import { protectedSourcesIn } from './named-tables.js';
-import { withoutSealed } from './seals.js';
+import { withoutScopedSubqueries } from './checksums.js';
 import { unscopable } from './sql-text.js';
 
 const bare = (name: string): string =>
@@ -13,7 +13,7 @@ const bare = (name: string): string =>
     .toLowerCase();
 
 function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
-  const [entity] = protectedSourcesIn(withoutSealed(asDraft(sql)), scope, true);
+  const [entity] = protectedSourcesIn(withoutScopedSubqueries(asDraft(sql)), scope, true);
   if (entity) {
     throw unscopable(
       `it reaches ${entity} through raw SQL. Name the entity, or use subQuery(); or lift the scope with runAsSystem.`,
@@ -21,7 +21,7 @@ function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
   }
 }
 
-/** The rules for writes know a table by one spelling, so an entity with another would go round them. */
+/** The write rules know a table by one spelling, so an entity that spells it otherwise would get around them. */
 function refuseOtherSpelling(metadata: EntityMetadata, scope: DataSourceScope): void {
   const { writeRules } = scope;
   const guarded = scope
@@ -33,7 +33,7 @@ function refuseOtherSpelling(metadata: EntityMetadata, scope: DataSourceScope): 
     );
 }
 
-/** Refuses a FROM, JOIN or common table expression whose text would read a protected table as it is. */
+/** Refuses a FROM, JOIN or common table expression whose raw text would read a protected table unscoped. */
 export function checkRawSources(
   { aliases, commonTableExpressions, mainAlias, queryType }: ExpressionMap,
   scope: DataSourceScope,
@@ -41,7 +41,7 @@ export function checkRawSources(
   if (queryType !== 'select' && mainAlias?.hasMetadata) refuseOtherSpelling(mainAlias.metadata, scope);
   for (const { subQuery, tablePath, hasMetadata } of aliases) {
     if (subQuery) refuseProtectedSources(subQuery, scope);
-    // A name is put in quotes, unless the builder's escaping is switched off.
+    // TypeORM quotes a table's name unless escaping is switched off, so both forms are checked.
     else if (tablePath && !hasMetadata)
       refuseProtectedSources(`FROM ${tablePath}, ${scope.dataSource.driver.escape(bare(tablePath))}`, scope);
   }

@@ -7,24 +7,26 @@ import { type Builder, type BuilderClass, dataSourceIn, mainEntityOf } from '../
 import type { Binding } from './fill-placeholders.js';
 import { asDraft, PLACEHOLDER_START, valuePlaceholder } from './placeholders.js';
 import { checkRawSources } from './raw-sources.js';
-import { sealed } from './seals.js';
+import { withChecksum } from './checksums.js';
 import { checkStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
 
+/** The members that scoping adds to a builder. */
 export interface Scoped {
   readonly scope: DataSourceScope;
-  /** The statement, with placeholders for what depends on the caller. */
+  /** The builder's SQL, with placeholders for what depends on the caller. */
   draft(): string;
   /** The parameters that the application and TypeORM have set. */
   ownParameters(): ObjectLiteral;
-  /** What is ANDed with the application's own conditions. */
+  /** The conditions that the scope adds to the application's own, with AND. */
   scopeConditions(): string[];
   /** A scoped copy of a builder that is to be part of this one's statement. */
   embedded(part: Builder): Builder;
 }
 
 /**
- * What `getQuery()` gives while TypeORM, in one synchronous step, puts one builder's SQL into another's: a draft
- * where the other is scoped, or SQL under this binding where TypeORM makes a plain builder of its own.
+ * TypeORM puts one builder's SQL into another's by calling `getQuery()`, in one synchronous step. This says what that
+ * call must give meanwhile: a template if the outer builder is scoped, or SQL filled by this binding if the outer
+ * builder is a plain one of TypeORM's own making.
  */
 let nesting: 'draft' | Binding | undefined;
 
@@ -38,7 +40,7 @@ export function whileNesting<T>(how: 'draft' | Binding, work: () => T): T {
   }
 }
 
-/** What every kind of scoped builder does. */
+/** Extends a builder class with what select, insert, update, delete and relation builders all need under a scope. */
 export function scopedBuilder(
   Base: BuilderClass,
   makeScoped: (builder: Builder) => Builder,
@@ -62,7 +64,7 @@ export function scopedBuilder(
     }
 
     override getQuery(): string {
-      if (nesting === 'draft' || this.expressionMap.subQuery) return this.handedOut();
+      if (nesting === 'draft' || this.expressionMap.subQuery) return this.asSubquery();
       return nesting ? nesting.resolve(this.draft()) : this.asText()[0];
     }
 
@@ -97,7 +99,7 @@ export function scopedBuilder(
       let draft = asDraft(sql);
       if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valuePlaceholder);
       draft = super.replacePropertyNamesForTheWholeQuery(draft);
-      // Checked with its names in quotes, so that a property such as `union` is not taken for a keyword.
+      // The check comes after names are quoted, so that a property such as `union` is not taken for a keyword.
       if (draft.includes(PLACEHOLDER_START)) checkStatement(draft, this.scope.dialect, PLACEHOLDER_START);
       return draft;
     }
@@ -159,21 +161,25 @@ export function scopedBuilder(
       return makeScoped(super.relation(...args));
     }
 
-    /** The draft, for another builder to take. That one refuses a protected table's name in SQL with no seal. */
-    private handedOut(): string {
+    /**
+     * The template, for use as a subquery. It gets a checksum if it names a protected table, or the outer builder would
+     * refuse it as raw SQL.
+     */
+    private asSubquery(): string {
       const draft = this.draft();
       if (!InstanceChecker.isSelectQueryBuilder(this)) return draft;
       const text = draft.toLowerCase();
       return [...this.scope.protectedTables.keys()].some((table) => text.includes(table))
-        ? sealed(draft)
+        ? withChecksum(draft)
         : draft;
     }
 
-    /** For the current caller, to be pasted into another query. */
+    /** The SQL and its parameters for the current caller, to be pasted into another query. */
     private asText(): [string, ObjectLiteral] {
       const { binding } = newCall(dataSourceIn(this));
-      const draft = this.handedOut();
-      // Where every builder is scoped, the one that takes the text can wait for an asynchronous rule.
+      const draft = this.asSubquery();
+      // Under `@Scoped()`, the builder that takes this text is scoped too, and can wait for an asynchronous rule
+      // itself.
       if (isSwitchedOn(this.scope) && isPromise(binding.prepare(draft)))
         return [draft, super.getParameters()];
       return [binding.asText(draft), Object.assign(super.getParameters(), binding.parameters)];

@@ -1,14 +1,15 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import type { ScopedCall } from '../scoped-call.js';
-import { vouchFor } from '../second-wall.js';
+import { approve } from '../second-wall.js';
 import type { QueryResult } from '../typeorm/internals.js';
 
-/** Sends a statement that scoping has passed. */
+/** Sends a statement that is scoped, and lets it through the second wall. */
 export function send(runner: QueryRunner, sql: string, parameters: unknown[] = []): Promise<QueryResult> {
-  vouchFor(sql, parameters);
+  approve(sql, parameters);
   return runner.query(sql, parameters, true);
 }
 
+/** Fills a template's placeholders for the call's caller, and sends it. */
 export async function sendDraft(
   { binding }: ScopedCall,
   runner: QueryRunner,

@@ -43,7 +43,10 @@ function expressionEnd(sql: string, from: number): number | undefined {
   return undefined;
 }
 
-/** Visits what gives a statement its structure. Gives the number of parentheses left open. */
+/**
+ * Visits the quotes, comments, `?#{…}` expressions and signs that give SQL its structure. It returns the number of
+ * parentheses left open.
+ */
 export function scan(sql: string, dialect: Dialect, visit: (token: Token) => void): number {
   const tokens = PATTERNS[dialect];
   // PostgreSQL's dollar quotes take a group of their own.
@@ -81,12 +84,14 @@ function checkToken({ kind, text, depth }: Token, dialect: Dialect): void {
   if (kind === 'unfinished')
     throw unscopable('its SQL has a quote, comment or ?#{ that is not properly closed.');
   if (text === ';') throw unscopable('its SQL has a semicolon.');
-  // It would take the value of the placeholder after it, which may be the scope's.
+  // A bare `?` would take the value of the next parameter, which may be one of the scope's.
   if (text === '?' && dialect !== 'postgres')
     throw unscopable('its SQL has a bare ?. Use a :named parameter.');
 }
 
-/** The application's SQL, made certain to stay inside parentheses that are put around it. */
+/**
+ * Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with.
+ */
 export function contained(sql: string, dialect: Dialect): string {
   let ending = '';
   const open = scan(sql, dialect, (token) => {
@@ -114,7 +119,7 @@ export function replaceExpressions(
   return result + sql.slice(copied);
 }
 
-/** Checks that `sql` is one statement, with nothing in `kept` commented out or quoted. */
+/** Checks that `sql` is one statement, and that no comment or quote covers the text `kept`. */
 export function checkStatement(sql: string, dialect: Dialect, kept: string): void {
   const top = sql.startsWith('(') ? 1 : 0;
   const open = scan(sql, dialect, (token) => {

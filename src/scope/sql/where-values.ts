@@ -2,7 +2,10 @@ import { type DataSource, type EntityMetadata, InstanceChecker, TypeORMError } f
 import { isPlainValue } from '../../policy/schema/id-parser.js';
 import { currentCall, REPOSITORY, scopeOf } from '../scoped-call.js';
 
-/** A `ScopedRepository` always does. Other scoped calls do for a protected entity, unless the application has chosen. */
+/**
+ * Whether `undefined` or `null` in a condition throws. It always does in a `ScopedRepository`. In other scoped calls it
+ * does for a protected entity, unless the data source sets `invalidWhereValuesBehavior`.
+ */
 export function refusesAbsentValues(dataSource: DataSource, metadata: EntityMetadata | undefined): boolean {
   const scope = scopeOf(dataSource);
   if (currentCall(scope)?.seesAllRows) return false;
@@ -61,7 +64,7 @@ export function checkFindWhere(metadata: EntityMetadata, where: unknown): void {
   check(metadata, where, metadata.name, '', false);
 }
 
-/** The same for criteria and a builder's conditions, where a related row that has its key is matched by that alone. */
+/** Refuses them in criteria and in a builder's conditions too. There TypeORM matches a related row by its key alone. */
 export function checkCriteria(metadata: EntityMetadata | undefined, criteria: unknown): void {
   check(metadata, criteria, metadata?.name ?? 'A value', '', true);
 }

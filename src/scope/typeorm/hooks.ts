@@ -1,5 +1,5 @@
-// Ways to stand in front of TypeORM's objects one by one. Its classes serve other applications too, and stay as
-// they are. test/scope/typeorm-internals.test.ts pins what is assumed of them.
+// These functions hook single objects of TypeORM's. Its classes stay as they are, since they serve other applications
+// too. test/scope/typeorm-internals.test.ts pins what is assumed of them.
 
 export type Method = (this: never, ...args: never[]) => unknown;
 
@@ -25,7 +25,10 @@ export function wrapMethod<Self extends object>(
   });
 }
 
-/** Gives a function that puts `members` between an object and its prototype. It suits objects made for each query. */
+/**
+ * Gives a function that inserts a prototype with `members` above an object's own. That prototype is made once for each
+ * class, so this is cheap for objects that are made for each query.
+ */
 export function extension<T extends object>(members: (base: T) => object): (instance: T) => T {
   const extended = new WeakMap<object, object>();
   return (instance) => {
@@ -41,7 +44,7 @@ export function extension<T extends object>(members: (base: T) => object): (inst
   };
 }
 
-/** The same method for each name, as members for `extension` or `overlay`. */
+/** Makes one method for each name, all with the same body, as members for `extension` or `overlay`. */
 export function methodsNamed<Self>(
   names: readonly string[],
   method: (self: Self, name: string, args: unknown[]) => unknown,
@@ -56,12 +59,18 @@ export function methodsNamed<Self>(
   );
 }
 
-/** `original` with some members replaced. Its methods see the replacements, and it is left as it was. */
+/**
+ * Gives an object that inherits from `original` and has `members` of its own. Inherited methods see those members, and
+ * `original` does not change.
+ */
 export function overlay<T extends object>(original: T, members: object): T {
   return Object.create(original, Object.getOwnPropertyDescriptors(members)) as T;
 }
 
-/** Like `overlay`, for an object with state: its methods run on the original, by way of `around`. */
+/**
+ * Gives a proxy of `original` with some members replaced. Unlike with `overlay`, the other methods run on the original,
+ * inside `around`, so that they change its state.
+ */
 export function standIn<T extends object>(
   original: T,
   members: object,
@@ -77,7 +86,7 @@ export function standIn<T extends object>(
   });
 }
 
-/** Calls a method by its name, with arguments that only pass through. */
+/** Calls a method by its name, on `self`. */
 export function callMethod(holder: object, name: string, args: readonly unknown[], self = holder): unknown {
   return Reflect.apply(Reflect.get(holder, name) as () => unknown, self, args);
 }

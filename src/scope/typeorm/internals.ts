@@ -6,7 +6,7 @@ import type { ColumnMetadata } from '../../policy/schema/column-type.js';
 
 export type ExpressionMap = QueryBuilder<ObjectLiteral>['expressionMap'];
 
-/** What all of TypeORM's builders have, protected members included. */
+/** The members that all of TypeORM's builders have, protected ones included. */
 export interface Builder {
   readonly expressionMap: ExpressionMap;
   readonly alias: string;
@@ -95,12 +95,12 @@ export function moveTo<T extends object>(holder: T, dataSource: DataSource): T {
   return Object.assign(holder, { ['dataSource' in holder ? 'dataSource' : 'connection']: dataSource });
 }
 
-/** The runner itself, where this is a stand-in for it. Only a runner's broadcaster refers back to it. */
+/** The runner behind a proxy of it, or the runner itself. Only its broadcaster refers back to it. */
 export function realRunner(runner: QueryRunner): QueryRunner {
   return (runner.broadcaster as unknown as { queryRunner: QueryRunner }).queryRunner;
 }
 
-/** SQL with `:named` parameters, as the driver wants it. TypeORM 0.3 needs a third argument. */
+/** Turns `:named` parameters into the driver's own. TypeORM 0.3 needs a third argument for that. */
 export function withPlaceholders(
   { driver }: DataSource,
   sql: string,
