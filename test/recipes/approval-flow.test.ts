@@ -14,7 +14,7 @@ const ownDraft = "isOwner() and this.state == 'draft'";
 const awaitsMe = "hasRole('MANAGER') and !isOwner() and this.state == 'submitted'";
 
 @Entity()
-@Owned<Expense>({
+@Owned({
   owner: 'authorId',
   rules: {
     read: "isOwner() or (hasRole('MANAGER') and this.state != 'draft')",

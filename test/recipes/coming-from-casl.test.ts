@@ -5,7 +5,7 @@ import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Article>({
+@Owned({
   owner: 'authorId',
   rules: {
     read: "isOwner() or this.published or hasRole('EDITOR')",

@@ -5,7 +5,7 @@ import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Note>({ owner: 'ownerId', tenant: 'companyId' })
+@Owned({ owner: 'ownerId', tenant: 'companyId' })
 class Note {
   @PrimaryGeneratedColumn() id: number;
   @Column() ownerId: string;

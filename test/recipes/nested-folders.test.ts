@@ -14,7 +14,7 @@ import {
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Folder>({
+@Owned({
   owner: 'ownerId',
   rules: {
     read: "isOwner() or !this.guests.?[userId == principal.id].empty or hasPermission(this.parent, 'read')",
@@ -31,7 +31,7 @@ class Folder {
 }
 
 @Entity()
-@Owned<Guest>({ owner: 'folder.ownerId' })
+@Owned({ owner: 'folder.ownerId' })
 class Guest {
   @PrimaryColumn() userId: string;
   @PrimaryColumn() folderId: number;
@@ -39,7 +39,7 @@ class Guest {
 }
 
 @Entity()
-@Owned<Upload>({ owner: 'folder.ownerId', rules: { read: "hasPermission(this.folder, 'read')" } })
+@Owned({ owner: 'folder.ownerId', rules: { read: "hasPermission(this.folder, 'read')" } })
 class Upload {
   @PrimaryGeneratedColumn() id: number;
   @Column() name: string;

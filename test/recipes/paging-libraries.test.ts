@@ -8,7 +8,7 @@ import { Column, Entity, Index, PrimaryGeneratedColumn, Repository } from 'typeo
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Invoice>({ owner: 'ownerId' })
+@Owned({ owner: 'ownerId' })
 @Index(['ownerId', 'id'])
 class Invoice {
   @PrimaryGeneratedColumn() id: number;

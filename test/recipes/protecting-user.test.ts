@@ -7,7 +7,7 @@ import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<User>({
+@Owned({
   owner: 'id',
   rules: { read: 'isAuthenticated()', create: 'denyAll', update: "isOwner() or hasRole('ADMIN')" },
   fields: {

@@ -14,7 +14,7 @@ import {
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Doc>({
+@Owned({
   owner: 'ownerId',
   rules: {
     read: 'isOwner() or !this.shares.?[userId == principal.id].empty',
@@ -29,7 +29,7 @@ class Doc {
 }
 
 @Entity()
-@Owned<Share>({
+@Owned({
   owner: 'doc.ownerId',
   rules: {
     read: 'isOwner() or this.userId == principal.id',

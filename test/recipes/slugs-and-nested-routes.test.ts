@@ -5,7 +5,7 @@ import { Column, Entity, ManyToOne, PrimaryGeneratedColumn, Repository } from 't
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Story>({ owner: 'authorId', rules: { read: 'isOwner() or this.published' } })
+@Owned({ owner: 'authorId', rules: { read: 'isOwner() or this.published' } })
 class Story {
   @PrimaryGeneratedColumn() id: number;
   @Column({ unique: true }) slug: string;
@@ -14,7 +14,7 @@ class Story {
 }
 
 @Entity()
-@Owned<Comment>({
+@Owned({
   owner: 'authorId',
   rules: {
     read: "hasPermission(this.story, 'read')",

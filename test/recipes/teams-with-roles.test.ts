@@ -14,7 +14,7 @@ import {
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Team>({
+@Owned({
   owner: 'memberships.userId',
   rules: {
     update: "!this.memberships.?[userId == principal.id and role == 'admin'].empty",
@@ -29,7 +29,7 @@ class Team {
 }
 
 @Entity()
-@Owned<Membership>({
+@Owned({
   rules: {
     read: "hasPermission(this.team, 'read')",
     create: "hasPermission(this.team, 'update')",
@@ -45,7 +45,7 @@ class Membership {
 }
 
 @Entity()
-@Owned<Project>({
+@Owned({
   rules: {
     read: "hasPermission(this.team, 'read')",
     create: "hasPermission(this.team, 'contribute')",

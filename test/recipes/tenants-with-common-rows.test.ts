@@ -5,7 +5,7 @@ import { Column, Entity, Index, PrimaryGeneratedColumn, Repository } from 'typeo
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Template>({ tenant: 'companyId', shared: 'this.companyId == null' })
+@Owned({ tenant: 'companyId', shared: 'this.companyId == null' })
 class Template {
   @PrimaryGeneratedColumn() id: number;
   @Index() @Column({ nullable: true }) companyId: string;

@@ -5,7 +5,7 @@ import { Column, DataSource, Entity, ManyToOne, PrimaryGeneratedColumn } from 't
 import { useRecipe } from './use-recipe.js';
 
 @Entity()
-@Owned<Project>({ owner: 'ownerId' })
+@Owned({ owner: 'ownerId' })
 class Project {
   @PrimaryGeneratedColumn() id: number;
   @Column() ownerId: string;
@@ -13,7 +13,7 @@ class Project {
 }
 
 @Entity()
-@Owned<Task>({ owner: 'project.ownerId' })
+@Owned({ owner: 'project.ownerId' })
 class Task {
   @PrimaryGeneratedColumn() id: number;
   @ManyToOne(() => Project, { nullable: false }) project: Project;
