@@ -12,6 +12,8 @@ import { captureStore, withOwnCallbacks, withOwnListeners } from './driver-event
 
 type Broadcaster = QueryRunner['broadcaster'];
 
+const IS_HOOKED = Symbol('is hooked');
+
 function protectedEntitiesIn(sql: string, parameters: unknown, scope: DataSourceScope): string[] {
   const { protectedTables, dataSource } = scope;
   if (protectedTables.size === 0) return [];
@@ -53,17 +55,20 @@ const senders = new WeakMap<object, ReturnType<typeof captureStore>>();
 const keyOf = (runner: QueryRunner, parameters: unknown): object =>
   typeof parameters === 'object' && parameters !== null ? parameters : realRunner(runner);
 
-const withSecondWall = extension<QueryRunner>((base) =>
-  methodsNamed<QueryRunner>(['query', 'stream'], (runner, name, args) => {
-    const refusal = refusalOf(runner, args[0] as string, args[1]);
+/** `runner`'s `query` or `stream`, behind the second wall. */
+function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
+  const own = Object.hasOwn(runner, name) && { [name]: Reflect.get(runner, name) };
+  return function (this: QueryRunner, ...args: unknown[]) {
+    const refusal = refusalOf(this, args[0] as string, args[1]);
     if (refusal) return Promise.reject(refusal);
-    if (isMySql(runner)) senders.set(keyOf(runner, args[1]), captureStore());
-    if (name === 'query') return callMethod(base, name, args, runner);
-    return (callMethod(base, name, withOwnCallbacks(args), runner) as Promise<EventEmitter>).then(
+    if (isMySql(this)) senders.set(keyOf(this, args[1]), captureStore());
+    const holder = own || (Object.getPrototypeOf(runner) as object);
+    if (name === 'query') return callMethod(holder, name, args, this);
+    return (callMethod(holder, name, withOwnCallbacks(args), this) as Promise<EventEmitter>).then(
       withOwnListeners,
     );
-  }),
-);
+  } as never;
+}
 
 const withTrustedListeners = extension<Broadcaster>((base) => {
   const events = Object.getOwnPropertyNames(base).filter((name) => /^broadcast\w+Event$/.test(name));
@@ -82,9 +87,14 @@ const withTrustedListeners = extension<Broadcaster>((base) => {
 });
 
 /** Puts the second wall in front of a runner, and lets the subscribers that it calls start outside the scope. */
-export function hookRunner(runner: QueryRunner): QueryRunner {
+export function hookRunner(runner: QueryRunner & { [IS_HOOKED]?: true }): QueryRunner {
+  // SQLite's drivers give the same runner every time.
+  if (runner[IS_HOOKED]) return runner;
+  runner[IS_HOOKED] = true;
   withTrustedListeners(runner.broadcaster);
-  return withSecondWall(runner);
+  runner.query = behindWall(runner, 'query');
+  runner.stream = behindWall(runner, 'stream');
+  return runner;
 }
 
 /**

@@ -5,7 +5,7 @@ import { currentCall } from '../scoped-call.js';
 import { columnSql } from '../sql/key-conditions.js';
 import { rulePlaceholder } from '../sql/placeholders.js';
 import { unscopable } from '../sql/sql-text.js';
-import { callMethod, overlay, standIn } from '../typeorm/hooks.js';
+import { callMethod, copyWith, standIn } from '../typeorm/hooks.js';
 import { type BuilderClass, type LoadedRows, mainEntityOf, type Selection } from '../typeorm/internals.js';
 import { covers, type ReadGuard } from './field-guards.js';
 import { HiddenProperties } from './hidden-properties.js';
@@ -134,7 +134,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
           name && entity ? [[name, entity] as const] : [],
         ),
       );
-      const broadcaster = overlay(runner.broadcaster, {
+      const broadcaster = copyWith(runner.broadcaster, {
         broadcast(event: string, ...args: unknown[]) {
           if (event === 'Load')
             load.hidden.removeFrom(args[0] as EntityMetadata, args[1] as unknown[], mapped);
@@ -142,7 +142,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
         },
       });
       const result = await super.executeEntitiesAndRawResults.call(
-        overlay(this, { load }),
+        copyWith(this, { load }),
         standIn(runner, { broadcaster }),
       );
       // Listeners may be off, and relations that are loaded by a query of their own come after them.

@@ -7,7 +7,7 @@ import { protectedSourcesIn } from '../sql/named-tables.js';
 import { type Scoped, whileNesting } from '../sql/scoped-builder.js';
 import { send } from '../sql/send.js';
 import { contained } from '../sql/sql-text.js';
-import { overlay } from '../typeorm/hooks.js';
+import { copyWith, overlay } from '../typeorm/hooks.js';
 import {
   type BuilderClass,
   dataSourceIn,
@@ -177,7 +177,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
     /** A view of this builder through which TypeORM's own code sends a statement that is already filled in. */
     private sending(statement: [string, unknown[]]): this {
       approve(...statement);
-      return overlay(this, { getQueryAndParameters: () => statement });
+      return copyWith(this, { getQueryAndParameters: () => statement });
     }
   };
 }

@@ -27,7 +27,8 @@ export function wrapMethod<Self extends object>(
 
 /**
  * Gives a function that inserts a prototype with `members` above an object's own. That prototype is made once for each
- * class, so this is cheap for objects that are made for each query.
+ * class, so this is cheap for objects that are made for each query. They must get no more properties, since V8 makes
+ * a new layout for each property that is added after a change of prototype.
  */
 export function extension<T extends object>(members: (base: T) => object): (instance: T) => T {
   const extended = new WeakMap<object, object>();
@@ -65,6 +66,14 @@ export function methodsNamed<Self>(
  */
 export function overlay<T extends object>(original: T, members: object): T {
   return Object.create(original, Object.getOwnPropertyDescriptors(members)) as T;
+}
+
+/**
+ * Like `overlay`, for an object that lives for one call. As a prototype it would give V8 a new layout each time,
+ * and that slows TypeORM's code for the whole process.
+ */
+export function copyWith<T extends object>(original: T, members: object): T {
+  return Object.assign(Object.create(Object.getPrototypeOf(original) as object) as T, original, members);
 }
 
 /**

@@ -1,7 +1,7 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import { send } from '../../sql/send.js';
-import { callMethod, methodsNamed, overlay, standIn } from '../../typeorm/hooks.js';
+import { callMethod, methodsNamed, copyWith, standIn } from '../../typeorm/hooks.js';
 import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
 import { isAbsent, valueOn } from '../rows/row-values.js';
@@ -32,7 +32,7 @@ function afterFinalChecks(write: Write): QueryRunner['broadcaster'] {
     for (const [name, args] of waiting.splice(0)) callMethod(broadcaster, name, [result, ...args]);
     await Promise.all(result.promises);
   };
-  return overlay(
+  return copyWith(
     broadcaster,
     methodsNamed(AFTER_EVENTS, (_self, name, [result, ...args]) => {
       if (waiting.push([name, args]) === 1) (result as BroadcastResult).promises.push(release());
@@ -88,7 +88,7 @@ export async function writeEntities(
 ): Promise<unknown> {
   const { scope } = call;
   const persistOn = (queryRunner: QueryRunner): Promise<unknown> =>
-    persist(overlay(manager, { queryRunner })) as Promise<unknown>;
+    persist(copyWith(manager, { queryRunner })) as Promise<unknown>;
   // The system needs no rule, and with no caller nothing is stamped either.
   const isPlain = isLifted(call)
     ? call.binding.access().caller.authentication === undefined

@@ -9,7 +9,7 @@ import { asDraft, ROWS_PLACEHOLDER, rulePlaceholder } from '../../sql/placeholde
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
 import { send, sendDraft } from '../../sql/send.js';
 import { listItems, unscopable } from '../../sql/sql-text.js';
-import { overlay } from '../../typeorm/hooks.js';
+import { copyWith } from '../../typeorm/hooks.js';
 import {
   type BuilderClass,
   type ChangeBuilder,
@@ -97,7 +97,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
           : typeof this.criteria === 'object'
             ? [this.criteria].flat()
             : undefined;
-      const copy = overlay(this, {
+      const copy = copyWith(this, {
         parts: isJudged ? { keyed: write?.options.isByKey ? named : undefined } : false,
       });
       return executeThrough(call, copy, original, (draft) => {

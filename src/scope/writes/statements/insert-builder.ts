@@ -7,7 +7,7 @@ import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
 import { sendDraft } from '../../sql/send.js';
 import { contained, listItems, unscopable } from '../../sql/sql-text.js';
-import { overlay } from '../../typeorm/hooks.js';
+import { copyWith } from '../../typeorm/hooks.js';
 import {
   type Builder,
   type BuilderClass,
@@ -133,7 +133,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       const parts: Parts = { rows: [], stamped: new Map(stamped.map((column) => [column, undefined])) };
       return executeThrough(
         call,
-        overlay(this, { parts: isJudged ? parts : false }),
+        copyWith(this, { parts: isJudged ? parts : false }),
         original,
         async (draft) => {
           const statement = isJudged

@@ -2,7 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { withoutHiddenValues } from '../../fields/hiding-writes.js';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import type { Scoped } from '../../sql/scoped-builder.js';
-import { overlay, standIn } from '../../typeorm/hooks.js';
+import { copyWith, standIn } from '../../typeorm/hooks.js';
 import { type Builder, mainEntityOf, type QueryResult } from '../../typeorm/internals.js';
 import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
@@ -31,7 +31,7 @@ export function executeThrough(
         ? withoutHiddenValues(call.scope, metadata, result)
         : result;
     };
-    const intercepted = overlay(builder, {
+    const intercepted = copyWith(builder, {
       queryRunner: standIn(runner, { query }),
       // A function in a value is the application's code, and any subquery that it builds is scoped.
       getQueryAndParameters: () =>
