@@ -1,7 +1,7 @@
 import { BadRequestException, Inject, Injectable, NotFoundException } from '@nestjs/common';
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
 import type { Access } from '../authentication/context/security-store.js';
-import { boundedCache } from '../expression/bounded-cache.js';
+import { boundedCache } from '../support/bounded-cache.js';
 import { compileRule } from '../expression/compile/compile.js';
 import type { CompiledRule } from '../expression/environment.js';
 import { createScope } from '../support/rule-context.js';

@@ -1,4 +1,4 @@
-import { boundedCache } from '../bounded-cache.js';
+import { boundedCache } from '../../support/bounded-cache.js';
 import { ExpressionError } from '../expression-error.js';
 import { isForbiddenName } from '../forbidden-names.js';
 import { Lexer } from './lexer.js';

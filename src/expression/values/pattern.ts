@@ -1,5 +1,5 @@
 import { RE2JS } from 're2js';
-import { boundedCache } from '../bounded-cache.js';
+import { boundedCache } from '../../support/bounded-cache.js';
 import { MAX_MATCHED_LENGTH } from '../limits.js';
 import { TOO_LARGE, WRONG_TYPE, type Unknown } from './unknown.js';
 

@@ -1,5 +1,5 @@
 import type { Access } from '../../authentication/context/security-store.js';
-import { boundedCache } from '../../expression/bounded-cache.js';
+import { boundedCache } from '../../support/bounded-cache.js';
 import { type CompiledValue, compileValue, isUnknown } from '../../expression/compile/compile.js';
 import type { Environment } from '../../expression/environment.js';
 import { parse } from '../../expression/parse/parser.js';

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { dataSourceOf } from '../../policy/schema/data-sources.js';
 import type { ExtraRule } from '../../policy/declaration/declaration.js';
+import { boundedCache } from '../../support/bounded-cache.js';
 import type { Lock } from './locks.js';
 
 // A scoped builder first writes its SQL as a template, with a placeholder wherever something depends on the caller. A
@@ -34,9 +35,11 @@ export const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
 /** In an UPDATE or DELETE, this stands for the rows that it may touch, which are known only when it is sent. */
 export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 
-// A placeholder's content is hexadecimal, so that TypeORM finds no property or parameter name in it.
-const write = (placeholder: Placeholder): string =>
-  `${PLACEHOLDER_START}${Buffer.from(JSON.stringify(placeholder)).toString('hex')}}}`;
+const MOST_KEPT = 1000;
+
+// A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it.
+const encoded = boundedCache(MOST_KEPT, (json) => `${PLACEHOLDER_START}${Buffer.from(json).toString('hex')}}}`);
+const write = (placeholder: Placeholder): string => encoded(JSON.stringify(placeholder));
 
 export function rulePlaceholder(metadata: EntityMetadata, action: string, use: RuleUse): string {
   const entity = dataSourceOf(metadata).entityMetadatas.indexOf(metadata);
@@ -47,9 +50,10 @@ export function valuePlaceholder(expression: string): string {
   return write({ kind: 'value', expression });
 }
 
-export function readPlaceholder(body: string): Placeholder {
-  return JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder;
-}
+export const readPlaceholder = boundedCache(
+  MOST_KEPT,
+  (body) => JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder,
+);
 
 // The text of `getQuery()` must work in a plain builder, so its placeholders are filled in. Comments around each
 // filling keep the placeholder, so that a scoped builder can turn the text back into a template and fill it anew.

@@ -8,7 +8,7 @@ import type { Binding } from './fill-placeholders.js';
 import { asDraft, PLACEHOLDER_START, valuePlaceholder } from './placeholders.js';
 import { checkRawSources } from './raw-sources.js';
 import { withChecksum } from './checksums.js';
-import { checkStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
+import { asOneStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
 
 /** The members that scoping adds to a builder. */
 export interface Scoped {
@@ -100,8 +100,7 @@ export function scopedBuilder(
       if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valuePlaceholder);
       draft = super.replacePropertyNamesForTheWholeQuery(draft);
       // The check comes after names are quoted, so that a property such as `union` is not taken for a keyword.
-      if (draft.includes(PLACEHOLDER_START)) checkStatement(draft, this.scope.dialect, PLACEHOLDER_START);
-      return draft;
+      return draft.includes(PLACEHOLDER_START) ? asOneStatement(draft, this.scope.dialect) : draft;
     }
 
     override getWhereCondition(where: unknown): unknown {

@@ -1,4 +1,6 @@
 import type { Dialect } from '../../policy/schema/dialect.js';
+import { boundedCache } from '../../support/bounded-cache.js';
+import { PLACEHOLDER_START } from './placeholders.js';
 
 export interface Token {
   /** `unfinished` is a quote or comment that never ends, or one whose end depends on the server. */
@@ -89,10 +91,19 @@ function checkToken({ kind, text, depth }: Token, dialect: Dialect): void {
     throw unscopable('its SQL has a bare ?. Use a :named parameter.');
 }
 
-/**
- * Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with.
- */
-export function contained(sql: string, dialect: Dialect): string {
+const MOST_KEPT = 500;
+const LONGEST_KEPT = 8000;
+
+/** An application sends the same few texts again and again, and their values are parameters, so each is scanned once. */
+function onceForEachText(work: (sql: string, dialect: Dialect) => string): typeof work {
+  const cacheFor = (dialect: Dialect): ((sql: string) => string) =>
+    boundedCache(MOST_KEPT, (sql) => work(sql, dialect));
+  const caches = { postgres: cacheFor('postgres'), mysql: cacheFor('mysql'), sqlite: cacheFor('sqlite') };
+  return (sql, dialect) => (sql.length > LONGEST_KEPT ? work(sql, dialect) : caches[dialect](sql));
+}
+
+/** Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with. */
+export const contained = onceForEachText((sql, dialect) => {
   let ending = '';
   const open = scan(sql, dialect, (token) => {
     checkToken(token, dialect);
@@ -100,7 +111,7 @@ export function contained(sql: string, dialect: Dialect): string {
   });
   if (open !== 0) throw unscopable(UNBALANCED);
   return sql + ending;
-}
+});
 
 export function replaceExpressions(
   sql: string,
@@ -119,20 +130,21 @@ export function replaceExpressions(
   return result + sql.slice(copied);
 }
 
-/** Checks that `sql` is one statement, and that no comment or quote covers the text `kept`. */
-export function checkStatement(sql: string, dialect: Dialect, kept: string): void {
+/** Gives `sql` if it is one statement, with no placeholder commented out or quoted, and otherwise throws. */
+export const asOneStatement = onceForEachText((sql, dialect) => {
   const top = sql.startsWith('(') ? 1 : 0;
   const open = scan(sql, dialect, (token) => {
     checkToken(token, dialect);
     const { kind, text, depth } = token;
     if (kind !== 'symbol') {
-      if (text.includes(kept)) throw unscopable('a comment or quote in its SQL covers the scope.');
+      if (text.includes(PLACEHOLDER_START)) throw unscopable('a comment or quote in its SQL covers the scope.');
     } else if (text.length > 1 && depth === top) {
       throw unscopable(`its SQL has ${text.toUpperCase()}.`);
     }
   });
   if (open !== 0) throw unscopable(UNBALANCED);
-}
+  return sql;
+});
 
 /** The parts of a list, cut at the commas that are in no parentheses, and in no array's square brackets. */
 export function listItems(sql: string, dialect: Dialect): string[] {
