@@ -12,6 +12,7 @@ import { and, type Condition, writeCondition } from '../conditions/condition.js'
 import { dataSourceOf } from '../schema/data-sources.js';
 import { escapeName, tableName } from '../schema/dialect.js';
 import { hydrate, type RawRow } from './hydrate.js';
+import { prepareNextStatement } from './prepared-statements.js';
 import { pathOf, putValue } from '../schema/members.js';
 import { type Key, RowKey } from '../conditions/row-key.js';
 import type { RowShape } from './row-shape.js';
@@ -99,6 +100,8 @@ export class RowStatement {
     const runner = shared ?? this.dataSource.createQueryRunner('master');
     try {
       if (keys.length === 1) {
+        const { options, driver } = this.dataSource;
+        if (runner !== shared && options.type === 'postgres') prepareNextStatement(runner, driver);
         const raw = await this.send(request, keys, runner);
         const groups = raw.length === 0 ? [] : [this.groupOf(raw, request)];
         await this.hydrateAll(groups, runner);

@@ -38,7 +38,10 @@ export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 const MOST_KEPT = 1000;
 
 // A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it.
-const encoded = boundedCache(MOST_KEPT, (json) => `${PLACEHOLDER_START}${Buffer.from(json).toString('hex')}}}`);
+const encoded = boundedCache(
+  MOST_KEPT,
+  (json) => `${PLACEHOLDER_START}${Buffer.from(json).toString('hex')}}}`,
+);
 const write = (placeholder: Placeholder): string => encoded(JSON.stringify(placeholder));
 
 export function rulePlaceholder(metadata: EntityMetadata, action: string, use: RuleUse): string {

@@ -137,7 +137,8 @@ export const asOneStatement = onceForEachText((sql, dialect) => {
     checkToken(token, dialect);
     const { kind, text, depth } = token;
     if (kind !== 'symbol') {
-      if (text.includes(PLACEHOLDER_START)) throw unscopable('a comment or quote in its SQL covers the scope.');
+      if (text.includes(PLACEHOLDER_START))
+        throw unscopable('a comment or quote in its SQL covers the scope.');
     } else if (text.length > 1 && depth === top) {
       throw unscopable(`its SQL has ${text.toUpperCase()}.`);
     }

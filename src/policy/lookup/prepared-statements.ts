@@ -1,0 +1,64 @@
+// PostgreSQL parses and plans a statement that has a name only once for each connection. TypeORM cannot name one,
+// so the name is added between its query runner and the pg client, where loggers and subscribers do not notice.
+import { createHash } from 'node:crypto';
+import type { QueryRunner } from 'typeorm';
+
+/** Each connection keeps the plan of every named statement in the server's memory. */
+const MOST_NAMES = 200;
+
+/**
+ * The classes of SQLSTATE that a name can cause. A pooler such as PgBouncer may hand out a connection that lacks the
+ * statement (26) or has it already (42). A migration may have changed a type since it was prepared (0A, 22, 42).
+ */
+const MAY_BE_CAUSED_BY_NAME = /^(0A|22|26|42)/;
+
+interface Client {
+  /** Only pg's own client has this. Stand-ins for it, as for PGlite, may take nothing but text. */
+  readonly connection?: { readonly parsedStatements?: object };
+  query(statement: string | { name: string; text: string }, values: unknown[]): Promise<unknown>;
+}
+
+/** The named statements of one data source. After one failure that a name has caused, it names no more. */
+class StatementNames {
+  private readonly names = new Map<string, string>();
+  private hasFailed = false;
+
+  send(client: Client, text: string, values: unknown[]): Promise<unknown> {
+    const name = client.connection?.parsedStatements && this.nameOf(text);
+    if (name === undefined) return client.query(text, values);
+    return client.query({ name, text }, values).catch(async (error: unknown) => {
+      if (!MAY_BE_CAUSED_BY_NAME.test(String((error as { code?: unknown }).code))) throw error;
+      const result = await client.query(text, values);
+      this.hasFailed = true;
+      return result;
+    });
+  }
+
+  /** The name comes from the text, so a statement that another process has left on a pooled connection is the same. */
+  private nameOf(text: string): string | undefined {
+    if (this.hasFailed) return undefined;
+    let name = this.names.get(text);
+    if (name === undefined && this.names.size < MOST_NAMES) {
+      name = `ownership_${createHash('sha256').update(text).digest('base64url')}`;
+      this.names.set(text, name);
+    }
+    return name;
+  }
+}
+
+const namesByDriver = new WeakMap<object, StatementNames>();
+
+/** Makes the next statement of a PostgreSQL runner a prepared one. It must be a SELECT, since it may be sent twice. */
+export function prepareNextStatement(runner: QueryRunner, driver: object): void {
+  const names = namesByDriver.get(driver) ?? new StatementNames();
+  namesByDriver.set(driver, names);
+  const connect = runner.connect.bind(runner) as () => Promise<Client>;
+  runner.connect = () => {
+    runner.connect = connect;
+    return connect().then((client) => ({
+      // A failure would end a transaction, and leave no second try.
+      query: (text: string, values: unknown[]) =>
+        runner.isTransactionActive ? client.query(text, values) : names.send(client, text, values),
+    }));
+  };
+}

@@ -1,0 +1,93 @@
+import { Controller, Get } from '@nestjs/common';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { Owned, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
+import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
+import { as, startApplication } from '../support/application.js';
+import { startPgBouncer } from './pgbouncer.js';
+import { createPostgresDatabase } from './postgres.js';
+
+@Entity()
+@Owned({ owner: 'ownerId' })
+class Note {
+  @PrimaryColumn() id: number;
+  @Column() ownerId: string;
+  @Column() text: string;
+}
+
+@Controller('notes')
+class NotesController {
+  @Get(':id')
+  @VerifyOwnership(Note)
+  one(@VerifiedEntity() note: Note) {
+    return note;
+  }
+}
+
+let database, cleanUps;
+
+beforeEach(async () => {
+  database = await createPostgresDatabase();
+  cleanUps = [database.drop];
+});
+afterEach(async () => {
+  for (const cleanUp of cleanUps.reverse()) await cleanUp();
+});
+
+async function start(url, poolSize) {
+  const { app, http, close } = await startApplication({
+    imports: [
+      TypeOrmModule.forRoot({ type: 'postgres', url, entities: [Note], synchronize: true, poolSize }),
+    ],
+    controllers: [NotesController],
+  });
+  cleanUps.push(close);
+  const dataSource: DataSource = app.get(DataSource);
+  await dataSource.manager.save(Note, { id: 1, ownerId: 'alice', text: 'hers' });
+  const get = (caller) => http.get('/notes/1').set(as(caller));
+  return {
+    dataSource,
+    get,
+    statuses: async () => [(await get('alice')).status, (await get('bob')).status],
+    prepared: () => dataSource.query('SELECT name FROM pg_prepared_statements'),
+  };
+}
+
+it('prepares a by-id check once, and judges the row as it is at each request', async () => {
+  const { dataSource, statuses, prepared } = await start(database.url, 1);
+  for (let round = 0; round < 8; round++) expect(await statuses()).toEqual([200, 403]);
+  expect(await prepared()).toEqual([{ name: expect.stringMatching(/^ownership_/) }]);
+  await dataSource.manager.update(Note, 1, { ownerId: 'bob' });
+  expect(await statuses()).toEqual([403, 200]);
+});
+
+it("goes on answering after a migration has changed a column's type", async () => {
+  const { dataSource, statuses } = await start(database.url, 1);
+  expect(await statuses()).toEqual([200, 403]);
+  await dataSource.query('ALTER TABLE note ALTER COLUMN text TYPE text');
+  expect(await statuses()).toEqual([200, 403]);
+});
+
+it('fails while the table is gone, and answers once it is back', async () => {
+  const { dataSource, statuses } = await start(database.url, 1);
+  await dataSource.query('ALTER TABLE note RENAME TO gone');
+  expect(await statuses()).toEqual([500, 500]);
+  await dataSource.query('ALTER TABLE gone RENAME TO note');
+  expect(await statuses()).toEqual([200, 403]);
+});
+
+it.each([
+  ['lacks the statement', { clients: 1, servers: 3 }],
+  ['has the statement already', { clients: 5, servers: 1 }],
+])('answers every request behind PgBouncer, whose connection %s', async (_, { clients, servers }) => {
+  const pooler = await startPgBouncer(database.url, servers);
+  cleanUps.push(pooler.stop);
+  // Statements that overlap make PgBouncer open all of its connections.
+  const other = await new DataSource({ type: 'postgres', url: pooler.url }).initialize();
+  await Promise.all(Array.from({ length: servers }, () => other.query('SELECT pg_sleep(0.3)')));
+  await other.destroy();
+
+  const { get } = await start(pooler.url, clients);
+  const callers = Array.from({ length: 40 }, (_, index) => (index % 2 ? 'bob' : 'alice'));
+  const answers = await Promise.all(callers.map(get));
+  expect(answers.map(({ status }) => status)).toEqual(callers.map((it) => (it === 'alice' ? 200 : 403)));
+});
