@@ -136,6 +136,8 @@ export class Write {
   /** Runs the final checks for what has been written so far. */
   async settle(): Promise<void> {
     for (const table of await this.atEnd.run()) this.noteGrant(table, 'create');
+    // A row that has passed is judged like any stored one by the later chunks of a `save`.
+    this.rows.fates.inserted.clear();
     this.isSettled = true;
   }
 

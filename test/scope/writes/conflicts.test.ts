@@ -1,6 +1,6 @@
 import { Owned } from 'nestjs-ownership';
 import { Column, Entity, Index, ManyToOne, PrimaryColumn } from 'typeorm';
-import { ALICE, BOB, describeOn, useApplication } from './use-application.js';
+import { ALICE, BOB, describeOn, outcomeOf, useApplication } from './use-application.js';
 import { insertBuilder } from './ways-to-write.js';
 
 describe('an insert with a conflict clause', () => {
@@ -10,6 +10,7 @@ describe('an insert with a conflict clause', () => {
     @PrimaryColumn('int') id;
     @Column('int') ownerId;
     @Column('varchar', { unique: true }) slug;
+    @Column('int', { unique: true, nullable: true }) code;
     @Column('varchar', { default: '' }) title;
     @ManyToOne(() => Folder) parent;
   }
@@ -18,7 +19,7 @@ describe('an insert with a conflict clause', () => {
     owned: [Folder],
     seed: (manager) =>
       manager.insert(Folder, [
-        { id: 1, ownerId: ALICE, slug: 'hers', title: 'Hers' },
+        { id: 1, ownerId: ALICE, slug: 'hers', code: 1, title: 'Hers' },
         { id: 2, ownerId: BOB, slug: 'his' },
       ]),
   });
@@ -41,12 +42,36 @@ describe('an insert with a conflict clause', () => {
     },
   );
 
+  it('does not give her row to Bob by a second row that spells its unique value otherwise', async () => {
+    const upsert = (code) =>
+      inserting([
+        { id: 1, slug: 'hers', code: 1, title: 'first' },
+        { id: 9, slug: 'new', code, ownerId: code === 2 ? ALICE : BOB, title: 'second' },
+      ])
+        .orUpdate(['title', 'ownerId'], ['code'])
+        .execute();
+    await outcomeOf(() => asAlice(() => upsert('01')));
+    expect(await stored(Folder, 1)).toMatchObject({ ownerId: ALICE, title: 'Hers' });
+    await asAlice(() => upsert(2));
+    expect(await stored(Folder, 1)).toMatchObject({ ownerId: ALICE, title: 'first' });
+  });
+
   describeOn('mariadb')('on MySQL, which heeds no conflict columns', () => {
     it('creates no row for Bob by naming a column that is not unique', async () => {
       const upsert = (values) => inserting(values).orUpdate(['slug'], ['title']).execute();
       await expectRefused(() => upsert({ id: 9, ownerId: BOB, slug: 'new', title: 'Hers' }));
       await asAlice(() => upsert({ id: 1, slug: 'new', title: 'Hers' }));
       expect((await stored(Folder, 1)).slug).toBe('new');
+    });
+
+    it('does not give her row to Bob by a unique value that an earlier row has given it', async () => {
+      const upsert = (second) =>
+        inserting([{ id: 1, slug: 'renamed' }, second])
+          .orUpdate(['slug', 'ownerId'], ['id'])
+          .execute();
+      await expectRefused(() => upsert({ id: 9, slug: 'renamed', ownerId: BOB }));
+      await asAlice(() => upsert({ id: 9, slug: 'new' }));
+      expect(await stored(Folder, 1)).toMatchObject({ ownerId: ALICE, slug: 'renamed' });
     });
 
     it('creates no row for Bob under a unique value that an earlier row has given up', async () => {

@@ -116,7 +116,7 @@ describe.each(['closure-table', 'nested-set', 'materialized-path'] as const)(
     }
 
     // Bob's folder 1 holds Alice's 2 and 3, and his 4, which holds his 5.
-    const { scoped, linked, asAlice, expectRefused } = useApplication({
+    const application = useApplication({
       owned: [Folder],
       async seed(manager) {
         await manager.save(Folder, { ownerId: BOB });
@@ -129,6 +129,7 @@ describe.each(['closure-table', 'nested-set', 'materialized-path'] as const)(
           await manager.save(Folder, { ownerId, parent: { id } });
       },
     });
+    const { scoped, linked, asAlice, expectRefused } = application;
 
     it('is adopted by its owner', async () => {
       await asAlice(() => scoped(Folder).save({ id: 2, children: [{ id: 3 }] }));
@@ -137,7 +138,8 @@ describe.each(['closure-table', 'nested-set', 'materialized-path'] as const)(
 
     it.each([4, '4', '04'])('is neither adopted nor removed by a stranger who names it %j', async (id) => {
       await expectRefused(() => scoped(Folder).save({ id: 2, children: [{ id }] }));
-      await expectRefused(() => scoped(Folder).save({ parent: { id: 2 }, children: [{ id }] }));
+      // TypeORM itself fails where a new node of a closure table adopts a stored one.
+      await expectNoChange(application, () => scoped(Folder).save({ parent: { id: 2 }, children: [{ id }] }));
       await expectRefused(() => scoped(Folder).remove({ id }));
     });
   },

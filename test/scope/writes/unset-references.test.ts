@@ -34,12 +34,12 @@ describe("a reference that is left to its column's default", () => {
 });
 
 describe.each([
-  ['!this.shares.?[userId == principal.id].empty', false],
-  ['!this.shares.?[userId == principal.id or userId == null].empty', true],
-  ['!this.shares.?[(userId ?: principal.id) == principal.id].empty', true],
-])('a share that loses its user, under the rule %s', (rule, grantsToAll) => {
+  [{ owner: ['ownerId', 'shares.userId'] }, false],
+  [{ rules: { read: '!this.shares.?[userId == principal.id or userId == null].empty' } }, true],
+  [{ rules: { read: '!this.shares.?[(userId ?: principal.id) == principal.id].empty' } }, true],
+])('a share that loses its user, under the policy %j', (policy, grantsToAll) => {
   @Entity()
-  @Owned({ owner: 'ownerId', rules: { read: `isOwner() or ${rule}` } })
+  @Owned({ owner: 'ownerId', ...policy })
   class Doc {
     @PrimaryColumn('int') id;
     @Column('int') ownerId;

@@ -2,6 +2,7 @@ import { NotFoundException } from '@nestjs/common';
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import { hidesExistence } from '../denials.js';
+import { judgeKey } from '../judge/judge.js';
 import { isAbsent, isSame, keyOn, toStored, valueOn } from '../rows/row-values.js';
 import { stamp } from '../rows/stamps.js';
 import type { StoredRow } from '../rows/stored-row.js';
@@ -73,8 +74,7 @@ export async function judgeGivenRows(
     if (!isJudged && !table.policy) continue;
     const { primaryColumns } = metadata;
     const keys = items.map(({ entity }) => keyOn(entity, primaryColumns));
-    if (!keys.every((key) => key.every((value) => isAbsent(value) || isPlainValue(value))))
-      throw write.denial(metadata, action, `the key of a ${metadata.name} must be a plain value`);
+    if (isJudged) for (const key of keys) judgeKey(write, table, action, key);
     await rows.load(
       metadata,
       primaryColumns,

@@ -5,7 +5,7 @@ import type { Key } from '../../sql/key-conditions.js';
 import type { Action } from '../../sql/placeholders.js';
 import { judgeFields } from './judge-fields.js';
 import type { RowChange } from '../rows/row-change.js';
-import { isAbsent, keyIn, labelOf } from '../rows/row-values.js';
+import { isAbsent, isPossible, isStoredAsGiven, keyIn, labelOf } from '../rows/row-values.js';
 import { columnsId } from '../../foreign-keys.js';
 import type { Reference, TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
@@ -19,10 +19,14 @@ export async function judge(
 ): Promise<void> {
   // A stored row needs its own rule. A link, or a row with no policy, needs `update` on the rows that hold it.
   for (const { stored } of changes) if (stored) write.require(stored, action);
-  for (const change of changes) judgeColumns(write, change, action);
+  for (const change of changes) {
+    judgeColumns(write, change, action);
+    if (change.after && !change.before)
+      judgeKey(write, table, action, keyIn(change.after, table.metadata.primaryColumns));
+  }
 
   await write.related.load(table, changes);
-  const arriving = newKeysIn(table, changes);
+  const isInStatement = newKeysIn(table, changes);
   for (const change of changes) {
     const { stored, descendants } = change;
     // To move a row needs `delete` where it was, and `create` where it goes.
@@ -34,7 +38,9 @@ export async function judge(
       const isNewOwner = reference.columns.some(
         ({ databaseName }) => databaseName === write.options.transferred,
       );
-      if (to && !isNewOwner && !arriving(reference, to)) judgeNewTarget(write, table, reference, to);
+      if (to && isInStatement(reference, to) && !write.related.target(reference, to))
+        write.atEnd.requireInserted(table, reference, to);
+      else if (to && !isNewOwner) judgeNewTarget(write, table, reference, to);
       if (from && stored && !stored.isLeaving) judgeLeaving(write, change, reference, from);
     }
     judgeFields(write, change);
@@ -55,6 +61,15 @@ function judgeColumns(write: Write, { table, stored, after, changed }: RowChange
       throw write.denial(metadata, action, `${metadata.name}.${name} must be a plain value, to be judged`);
     if (stored && frozen.has(name) && name !== write.options.transferred)
       throw write.denial(metadata, action, `${metadata.name}.${name} cannot be set: ${frozen.get(name)}`);
+  }
+}
+
+/** A database takes '04' or 4.2 for the key 4, and TypeORM does not, so the two would mean different rows. */
+export function judgeKey(write: Write, { metadata }: TableRules, action: Action, key: Key): void {
+  for (const [index, column] of metadata.primaryColumns.entries()) {
+    if (isAbsent(key[index]) || isPossible(column, key[index])) continue;
+    const reason = `${metadata.name}.${column.propertyPath} must be a plain value of its column's type`;
+    throw write.denial(metadata, action, reason);
   }
 }
 
@@ -132,20 +147,21 @@ function judgeLeaving(write: Write, change: RowChange, reference: Reference, key
 }
 
 /** Where a policy looks for the caller among rows that no policy governs, callers may not put themselves. */
-export function judgeCallerPaths(write: Write, change: RowChange, key: Key): void {
+export function judgeCallerPaths(write: Write, change: RowChange, keys: readonly Key[]): void {
   const { table, stored, after } = change;
-  for (const path of after ? table.callerPaths : []) {
+  if (after === undefined) return;
+  for (const path of table.callerPaths) {
     if (!change.changes(path.followed) && !change.undeletes && change.before) continue;
     const list = table.references.find(({ columns }) => columnsId(columns) === columnsId(path.listedBy));
     if (list) {
-      const listKey = keyIn(after ?? new Map(), list.columns);
+      const listKey = keyIn(after, list.columns);
       const lister = write.related.target(list, listKey);
       if (listKey.some(isAbsent) || lister?.isNew || lister?.isGoverned) continue;
     } else if (stored ? stored.isGoverned : !path.mayBeAwaited) continue;
-    write.atEnd.requireNotCaller(
-      table,
-      path,
-      path.linkedBy.length > 0 ? keyIn(after ?? new Map(), path.linkedBy) : key,
-    );
+
+    const linked = keyIn(after, path.linkedBy);
+    if (!path.linkedBy.every((column, index) => isStoredAsGiven(column, linked[index])))
+      throw write.denial(table.metadata, 'update', 'a link must give its keys as their columns store them');
+    write.atEnd.requireNotCaller(table, path, linked.length > 0 ? [linked] : keys);
   }
 }

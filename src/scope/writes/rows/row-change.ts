@@ -59,15 +59,15 @@ export class RowChange {
   }
 
   /**
-   * A stored granting row that comes back, or comes to grant something else or to someone else. One that is taken
-   * off every list, or loses whom it grants to, grants nothing new.
+   * A stored granting row comes back, or comes to grant something else or to someone else. A NULL takes the row off a
+   * list or an owner path, and grants nothing new unless a rule reads that column.
    */
   get regrants(): boolean {
     const { stored, after, table } = this;
     if (!stored || !after || !table.isGranting) return false;
-    return (
-      this.undeletes || this.changed.some((name) => table.repointing.has(name) && !isAbsent(after.get(name)))
-    );
+    const repoints = (name: string): boolean =>
+      isAbsent(after.get(name)) ? table.readByRule.has(name) : table.repointing.has(name);
+    return this.undeletes || this.changed.some(repoints);
   }
 
   /** A stored row changes a reference that its rules delegate through. A transfer of that column has its own rule. */

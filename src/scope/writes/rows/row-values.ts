@@ -76,6 +76,43 @@ export function isPossible(column: ColumnMetadata, value: unknown): boolean {
     : !(isStrict || type.kind === 'integer') || parseStored(type, value).kind === 'valid';
 }
 
+/**
+ * True where the column is sure to keep the value as it is, so that a lookup by that value finds the row. A database
+ * may round 7.501 to 7.50, drop the milliseconds of a time, or cut the spaces off a text that is too long.
+ */
+export function isStoredAsGiven(column: ColumnMetadata, value: unknown): boolean {
+  if (!isPossible(column, value)) return false;
+  const type = columnTypeOf(column);
+  if (type.dialect === 'sqlite') return true;
+  const length = Number(dataSourceOf(column.entityMetadata).driver.getColumnLength(column)) || Infinity;
+  const parsed = parseStored(type, value);
+  switch (type.uuidAsText ? 'text' : type.kind) {
+    case 'text': {
+      const text = typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
+      return text !== undefined && [...text].length <= length && !text.endsWith(' ');
+    }
+    case 'decimal': {
+      const scale = column.scale ?? (type.dialect === 'postgres' && !type.precision ? Infinity : 0);
+      return parsed.kind === 'valid' && (parsed.text.split('.')[1]?.length ?? 0) <= scale;
+    }
+    case 'timestamp': {
+      const digits = type.precision ?? (type.dialect === 'postgres' ? 6 : 0);
+      return types.isDate(value) && value.getMilliseconds() % 10 ** Math.max(0, 3 - digits) === 0;
+    }
+    case 'binary':
+      return (
+        types.isUint8Array(value) &&
+        (type.name === 'binary' ? value.length === length : value.length <= length)
+      );
+    case 'boolean':
+      return typeof value === 'boolean' || value === 0 || value === 1;
+    case 'float':
+      return false;
+    default:
+      return parsed.kind === 'valid';
+  }
+}
+
 /** Equal for two keys only if they are the same, whatever the collation calls equal. */
 export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
   return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));

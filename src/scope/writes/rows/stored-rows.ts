@@ -51,9 +51,13 @@ export class StoredRows {
     return this.index(this.rulesOf(metadata), columns).get(labelOf(columns, key));
   }
 
-  inserted(table: TableRules, key: Key, values: RowValues): StoredRow {
-    const row = Object.assign(this.rowAt(table, key), { values });
-    this.index(table, table.metadata.primaryColumns).set(labelOf(table.metadata.primaryColumns, key), row);
+  /** Notes a row that the write has inserted, with the values that it was given where those are known. */
+  inserted(table: TableRules, key: Key, given: RowValues = new Map()): StoredRow {
+    const { primaryColumns } = table.metadata;
+    const row = this.rowAt(table, key);
+    row.values = new Map([...given, ...primaryColumns.map((it, at) => [it.databaseName, key[at]] as const)]);
+    this.index(table, primaryColumns).set(labelOf(primaryColumns, key), row);
+    this.fates.inserted.add(row.name);
     return row;
   }
 

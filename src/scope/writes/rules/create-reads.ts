@@ -8,7 +8,7 @@ export interface CreateReads {
   /** The chains of relations that end in a list. */
   readonly lists: RelationMetadata[][];
   /** The tables of the related rows whose policies it delegates to. */
-  readonly vouching: ReadonlySet<string>;
+  readonly delegatedTo: ReadonlySet<string>;
   readonly isRecursive: boolean;
 }
 
@@ -20,11 +20,8 @@ export function createReads(policy: EntityPolicy | undefined, action: string): C
     .filter((chain) => !chain.at(-1)?.isWithJoinColumn);
   const calls = rules.flatMap(({ delegations }) => [...delegations.values()]);
   const delegated = calls.map((call) => DelegatedPolicy.of(call));
-  const vouching = [
-    ...calls,
-    ...delegated.flatMap(({ withReached }) => withReached.flatMap((it) => it.calls)),
-  ]
+  const tables = [...calls, ...delegated.flatMap(({ withReached }) => withReached.flatMap((it) => it.calls))]
     .filter(({ relations }) => relations.length > 0)
     .map(({ target }) => target.metadata.tablePath);
-  return { lists, vouching: new Set(vouching), isRecursive: delegated.some((it) => it.leadsToRecursion) };
+  return { lists, delegatedTo: new Set(tables), isRecursive: delegated.some((it) => it.leadsToRecursion) };
 }

@@ -53,6 +53,8 @@ export interface TableUse {
   isParent?: boolean;
   /** The columns of a granting row that say whom or what it grants. */
   readonly repointing: Set<string>;
+  /** Those of them that a rule reads. A rule can grant by a NULL, as `userId == null` does; an owner path cannot. */
+  readonly readByRule: Set<string>;
   /** Why a column cannot change. */
   readonly frozen: Map<string, string>;
   readonly callerPaths: CallerPath[];
@@ -79,8 +81,10 @@ export class PolicyGraph {
 
   table({ tablePath }: EntityMetadata): TableUse {
     let use = this.tables.get(tablePath);
-    if (use === undefined)
-      this.tables.set(tablePath, (use = { repointing: new Set(), frozen: new Map(), callerPaths: [] }));
+    if (use === undefined) {
+      use = { repointing: new Set(), readByRule: new Set(), frozen: new Map(), callerPaths: [] };
+      this.tables.set(tablePath, use);
+    }
     return use;
   }
 
@@ -126,6 +130,8 @@ export class PolicyGraph {
     }
     const listedBy = junction ? [] : back;
     if (back.length > 0) this.addGranting(entity, [...listedBy, ...followed]);
+    if (back.length > 0 && typeof by !== 'string')
+      for (const { databaseName } of followed) this.table(entity).readByRule.add(databaseName);
     if (onward.length > 0) this.table(entity).isParent = true;
     // Where the path ends in the related row's key, the caller is put there by the key that points at it.
     if (endsInKey) return;

@@ -34,7 +34,9 @@ export interface TableRules {
   readonly callerPaths: readonly CallerPath[];
   /** Why a column cannot change, by its name in the database. */
   readonly frozen: ReadonlyMap<string, string>;
+  /** The columns of a granting row that say whom or what it grants, and those of them that a rule reads. */
   readonly repointing: ReadonlySet<string>;
+  readonly readByRule: ReadonlySet<string>;
   /** The columns that hold the row's own owner or tenant, by their names in the database. */
   readonly holds: ReadonlyMap<string, KeyUse['holds']>;
   readonly fields: readonly FieldGuard[];
@@ -198,6 +200,7 @@ export class WriteRules {
       callerPaths: use.callerPaths,
       frozen,
       repointing: use.repointing,
+      readByRule: use.readByRule,
       holds: new Map(metadata.columns.map((column) => [column.databaseName, this.graph.key([column]).holds])),
       fields,
       afterUpdate,

@@ -5,7 +5,7 @@ import type { Key, Parameters } from '../../sql/key-conditions.js';
 import type { Lock } from '../../sql/locks.js';
 import type { Action } from '../../sql/placeholders.js';
 import type { QueryResult } from '../../typeorm/internals.js';
-import { judge, judgeCallerPaths } from '../judge/judge.js';
+import { judge, judgeCallerPaths, judgeKey } from '../judge/judge.js';
 import { requireShown } from '../judge/judge-fields.js';
 import { RowChange } from '../rows/row-change.js';
 import { byKeys, narrowed, RowQueries, type Selection } from '../rows/row-queries.js';
@@ -133,16 +133,16 @@ export async function sendAsPart(write: Write, statement: ChangeStatement): Prom
   const { metadata } = table;
   const action = write.options.transferred ? 'transfer' : statement.action;
   const need = { actions: [action], lock: 'write' } as const;
+  for (const key of keys ?? []) judgeKey(write, table, action, key);
   if (keys) await write.rows.load(metadata, metadata.primaryColumns, keys, { ...need, areExpected: true });
   const rows = keys
     ? [...new Set(keys.flatMap((key) => write.rows.get(metadata, metadata.primaryColumns, key) ?? []))]
     : await write.rows.select(table, statement.selection(), need);
-  return sendFor(
-    write,
-    statement,
-    action,
-    rows.filter((row) => row.allows(action) || !leavesAsItIs(statement, row)),
-  );
+  // Only `save` sends such statements unasked. In `relation()`, silence would confirm a guess about a hidden row.
+  const isSkipped = (row: StoredRow): boolean =>
+    write.options.isByKey === true && !row.allows(action) && leavesAsItIs(statement, row);
+  const changed = rows.filter((row) => !isSkipped(row));
+  return sendFor(write, statement, action, changed);
 }
 
 /** TypeORM writes a null relation again though it was null, and a tree's paths again though nothing has moved. */
@@ -186,7 +186,7 @@ async function sendFor(
     await write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });
     for (const row of rows) write.require(row, 'read');
   }
-  for (const change of changes) judgeCallerPaths(write, change, change.before?.key ?? []);
+  for (const change of changes) judgeCallerPaths(write, change, [change.before?.key ?? []]);
   const result = await statement.send(byKeys(metadata, metadata.primaryColumns, keys, parameters));
   for (const { before, after } of changes) if (before && after) before.values = after;
   return result;

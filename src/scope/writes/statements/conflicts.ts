@@ -1,286 +1,212 @@
-import type { EntityMetadata } from 'typeorm';
-import { type ColumnMetadata, columnTypeOf } from '../../../policy/schema/column-type.js';
-import { dialectOf, escapeName, exactText, tableName } from '../../../policy/schema/dialect.js';
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { isPlainValue } from '../../../policy/schema/id-parser.js';
-import { columnSql, hasOneOf, type Key, type Parameters } from '../../sql/key-conditions.js';
-import { type Action, rulePlaceholder } from '../../sql/placeholders.js';
-import { contained, unscopable } from '../../sql/sql-text.js';
-import { type Builder, upsertOptionsOf } from '../../typeorm/internals.js';
-import { notOffered } from '../denials.js';
+import { columnsId } from '../../foreign-keys.js';
+import type { Key } from '../../sql/key-conditions.js';
+import { contained } from '../../sql/sql-text.js';
 import { RowChange } from '../rows/row-change.js';
 import { byKeys, narrowed } from '../rows/row-queries.js';
-import { isAbsent, isPossible, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
+import { isAbsent, isPossible, isStoredAsGiven, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
+import { type ConflictClause, uniqueKeysOf } from './conflict-clause.js';
 import type { InsertStatement } from './inserts.js';
 
-/** What `orUpdate` or `orIgnore` says. */
-export interface ConflictClause {
-  /** Columns by their names in the database, or the name of a constraint. */
-  readonly target: string | readonly string[] | undefined;
-  readonly indexPredicate: string | undefined;
-  /** Empty where a stored row is left as it is. */
-  readonly overwrite: readonly string[];
-  /** What the statement calls the stored row. */
-  readonly alias: string;
+type Columns = readonly ColumnMetadata[];
+
+/** What has been found out about one row of the statement. */
+interface Incoming {
+  readonly values: RowValues;
+  /** The stored rows that have its values in a unique key or in the conflict columns. */
+  readonly clashes: Set<StoredRow>;
+  /** The database is certain to see a clash, and so cannot insert the row. */
+  isSureToClash: boolean;
+  /** The database may round or cut one of its keys, and then clash with a row that the lookup has missed. */
+  mayClashUnseen: boolean;
 }
 
-export function conflictClauseOf({ expressionMap: map, alias }: Builder): ConflictClause | undefined {
-  const options = upsertOptionsOf(map);
-  if (map.onIgnore && !options) return { target: undefined, indexPredicate: undefined, overwrite: [], alias };
-  if (options?.columns || (options && map.onIgnore))
-    notOffered('This form of upsert', 'Use orUpdate(columns) or orIgnore().');
-  return (
-    options && {
-      target: options.conflict,
-      indexPredicate: options.indexPredicate,
-      overwrite: options.overwrite ?? [],
-      alias,
-    }
-  );
-}
-
-/** What an INSERT's conflict clause and RETURNING call the table. TypeORM gives it the alias on PostgreSQL alone. */
-export function storedRowName(metadata: EntityMetadata, alias: string): string {
-  return dialectOf(metadata) === 'postgres' && alias !== metadata.tablePath
-    ? escapeName(metadata, alias)
-    : tableName(metadata);
-}
-
-function constraintsOf(metadata: EntityMetadata): { name?: string; columns: ColumnMetadata[] }[] {
-  const own = [metadata, metadata.parentEntityMetadata as EntityMetadata | undefined].flatMap((entity) => [
-    ...(entity?.uniques ?? []),
-    ...(entity?.indices.filter(({ isUnique, where }) => isUnique && !where) ?? []),
-  ]);
-  return [{ columns: metadata.primaryColumns }, ...own];
-}
-
-export function uniqueKeysOf(metadata: EntityMetadata): ColumnMetadata[][] {
-  return constraintsOf(metadata).map(({ columns }) => columns);
-}
-
-/** For each dialect, SQL that is true where `test` holds, and that fails the statement elsewhere, with this error. */
-const TRAPS = {
-  postgres: [(test: string) => `1 / (CASE WHEN ${test} THEN 1 ELSE 0 END) = 1`, /division by zero|^22012$/],
-  mysql: [(test: string) => `~0 + (CASE WHEN ${test} THEN 0 ELSE 1 END) > 0`, /value is out of range in '~/],
-  sqlite: [
-    (test: string) => `ABS(-9223372036854775807 - (CASE WHEN ${test} THEN 0 ELSE 1 END)) > 0`,
-    /integer overflow/,
-  ],
-} as const;
-
-/** The stored rows that an upsert meets. They are locked and judged as updates, and the database does the rest. */
+/** The stored rows that an upsert clashes with. They are locked, so that they can be judged as updates. */
 export class Conflicts {
-  /** For each row of the statement, the stored rows that it meets. */
-  private readonly met: Set<StoredRow>[];
-  /** The stored rows that a row meets on the columns that were named. MySQL heeds no such names. */
-  private readonly metOnTarget = new Set<StoredRow>();
-  private byKey: Map<string, StoredRow> | undefined;
-  private clashesElsewhere: boolean | undefined;
+  /**
+   * On MySQL a row may change a unique value, and with it what a later row of the statement clashes with. Where that
+   * can happen, clashes are trusted on this key alone, and the statement's guard keeps the key from changing.
+   */
+  readonly pinnedKey: Columns | undefined;
+
+  private readonly incoming: readonly Incoming[];
+  private readonly clashesOnTarget = new Set<StoredRow>();
+  private readonly byKey = new Map<string, StoredRow>();
+  private clashesWithStranger = false;
 
   private constructor(
     private readonly write: Write,
     private readonly statement: InsertStatement,
-    private readonly clause: ConflictClause,
+    readonly clause: ConflictClause,
   ) {
-    this.met = statement.rows.map(() => new Set());
+    this.incoming = statement.rows.map((values) => ({
+      values,
+      clashes: new Set(),
+      isSureToClash: false,
+      mayClashUnseen: false,
+    }));
+    this.pinnedKey = this.keyToPin();
   }
 
   static async find(write: Write, statement: InsertStatement, clause: ConflictClause): Promise<Conflicts> {
     const conflicts = new Conflicts(write, statement, clause);
-    const { metadata } = statement.table;
-    const { target } = clause;
-    const named =
-      typeof target === 'string'
-        ? constraintsOf(metadata).find(({ name }) => name === target)?.columns
-        : target?.length
-          ? target.map((name) => conflicts.column(name))
-          : undefined;
-    if (named) await conflicts.meetOn(named, true);
-    if (!named || write.call.scope.dialect === 'mysql')
-      for (const columns of uniqueKeysOf(metadata)) await conflicts.meetOn(columns, !named);
+    const { target, overwrite } = clause;
+    if (target) await conflicts.findOn(target, true);
+    if (!target || conflicts.isMySql)
+      for (const columns of uniqueKeysOf(statement.table.metadata)) await conflicts.findOn(columns, !target);
+    conflicts.clashesWithStranger =
+      overwrite.length > 0 &&
+      conflicts.stored.some((row) => !conflicts.clashesOnTarget.has(row) && !row.allows('update'));
     return conflicts;
   }
 
+  /**
+   * MySQL would overwrite a stranger's row that clashes on a key other than the one that was named. The statement is
+   * then sent with no conflict clause, and fails as a duplicate, as it does on other databases.
+   */
+  get isPlainInsert(): boolean {
+    return this.clashesWithStranger;
+  }
+
+  get stored(): StoredRow[] {
+    return [...this.byKey.values()];
+  }
+
+  /** The stored rows that get only values which were judged for them. */
+  get judged(): StoredRow[] {
+    const isUnsure = this.incoming.length > 1 && this.incoming.some((it) => it.mayClashUnseen);
+    return isUnsure ? [] : this.stored;
+  }
+
+  /** Whether the statement's row at this index has a stored counterpart. */
   isStored(index: number): boolean {
-    return !this.isPlainInsert && (this.met[index]?.size ?? 0) > 0;
+    return !this.isPlainInsert && (this.incoming[index]?.clashes.size ?? 0) > 0;
+  }
+
+  /** A row that may clash or may be inserted is judged both ways. */
+  mayInsert(index: number): boolean {
+    const row = this.incoming[index];
+    return this.isPlainInsert || !row?.isSureToClash || row.mayClashUnseen;
   }
 
   storedAt(key: Key): StoredRow | undefined {
-    const { primaryColumns } = this.statement.table.metadata;
-    this.byKey ??= new Map(this.stored().map((row) => [labelOf(primaryColumns, row.key), row]));
-    return this.byKey.get(labelOf(primaryColumns, key));
+    return this.byKey.get(labelOf(this.statement.table.metadata.primaryColumns, key));
   }
 
   updates(): RowChange[] {
-    const { table, rows } = this.statement;
-    if (this.clause.overwrite.length === 0 || this.isPlainInsert) return [];
-    const columns = this.clause.overwrite
-      .filter((name) => !this.isKept(name))
-      .map((name) => this.column(name));
-    return rows.flatMap((values, index) =>
-      [...(this.met[index] ?? [])].map((row) => new RowChange(table, row, overwritten(columns, values))),
+    const { overwrite } = this.clause;
+    if (overwrite.length === 0 || this.isPlainInsert) return [];
+    const columns = overwrite.filter((column) => !this.isKept(column));
+    return this.incoming.flatMap(({ values, clashes }) =>
+      [...clashes].map((row) => new RowChange(this.statement.table, row, asInserted(columns, values))),
     );
   }
 
-  /** `returning` needs the right to read. What TypeORM fetches of itself is only left out, by `isUnreadable`. */
+  /** A key or an owner among the conflict columns keeps its spelling: `ALICE` may match `alice`, but is another owner. */
+  isKept(column: ColumnMetadata): boolean {
+    const { databaseName } = column;
+    return (
+      this.statement.table.frozen.has(databaseName) &&
+      this.clause.target?.some((it) => it.databaseName === databaseName) === true
+    );
+  }
+
+  /** `returning` needs the right to read. The values that TypeORM fetches unasked are left out, by `isUnreadable`. */
   async judgeReading(): Promise<void> {
     const { table, hasReturning, returnsValues } = this.statement;
     if (!returnsValues || !table.policy || this.clause.overwrite.length === 0 || this.isPlainInsert) return;
     const { metadata } = table;
-    await this.write.rows.load(
-      metadata,
-      metadata.primaryColumns,
-      this.stored().map(({ key }) => key),
-      { actions: ['read'], lock: 'none' },
-    );
-    if (hasReturning) for (const row of this.stored()) this.write.require(row, 'read');
+    const keys = this.stored.map(({ key }) => key);
+    await this.write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });
+    if (hasReturning) for (const row of this.stored) this.write.require(row, 'read');
   }
 
   isUnreadable(key: Key): boolean {
     return this.storedAt(key)?.verdicts.get('read')?.allowed === false;
   }
 
-  /**
-   * The statement, made to fail on a row that was not judged, such as one that another call has inserted since.
-   * Such a row is let through only if its rule permits it and nothing that is watched changes.
-   */
-  guarded(parameters: Parameters): string {
-    const { table, draft, returnsValues } = this.statement;
-    const { metadata, policy, watched } = table;
-    const { overwrite, alias } = this.clause;
-    if (overwrite.length === 0) return draft.sql;
-    const { dialect } = this.write.call.scope;
-    const incoming = (name: string): string =>
-      dialect === 'mysql'
-        ? `VALUES(${escapeName(metadata, name)})`
-        : `EXCLUDED.${escapeName(metadata, name)}`;
-    const assignment = (name: string): string => `${escapeName(metadata, name)} = ${incoming(name)}`;
-    const opening = dialect === 'mysql' ? ' ON DUPLICATE KEY UPDATE ' : ' DO UPDATE SET ';
-    const clause = opening + overwrite.map(assignment).join(', ');
-    const start = draft.sql.lastIndexOf(clause);
-    if (start < 0) throw unscopable('its conflict clause has an unknown form.');
-    const [head, tail] = [draft.sql.slice(0, start), draft.sql.slice(start + clause.length)];
-    if (this.isPlainInsert) return head + tail;
-
-    const qualifier = storedRowName(metadata, alias);
-    const stays = (column: ColumnMetadata): string => {
-      const [stored, given] = [columnSql(qualifier, column), incoming(column.databaseName)];
-      const exact = (sql: string): string => (columnTypeOf(column).looseText ? exactText(dialect, sql) : sql);
-      return `(${exact(stored)} = ${exact(given)} OR (${stored} IS NULL AND ${given} IS NULL))`;
-    };
-    const actions: Action[] = policy ? ['update', ...(returnsValues ? ['read' as const] : [])] : [];
-    const hasMoreRules = table.afterUpdate !== undefined || table.fields.length > 0;
-    const isHarmless = hasMoreRules
-      ? [`${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NULL`]
-      : [
-          `${columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata)} IS NOT NULL`,
-          ...actions.map((action) =>
-            rulePlaceholder(metadata, action, { qualifier, lock: 'share', isChange: true }),
-          ),
-          ...watched
-            .filter(
-              ({ databaseName }) =>
-                overwrite.includes(databaseName) ||
-                table.holders.some(({ columns }) => columns.some((it) => it.databaseName === databaseName)),
-            )
-            .map(stays),
-        ];
-    const isJudged = hasOneOf(
-      qualifier,
-      metadata.primaryColumns,
-      this.stored().map(({ key }) => key),
-      parameters,
-    );
-    // CASE keeps the database from evaluating the rule for a judged row, and from failing before it meets any.
-    const test = `CASE WHEN ${isJudged} THEN 1 ${isHarmless.map((it) => `WHEN (${it}) IS NOT TRUE THEN 0`).join(' ')} ELSE 1 END = 1`;
-    const assignments = overwrite.map((name, index) => {
-      const value = this.isKept(name) ? columnSql(qualifier, this.column(name)) : incoming(name);
-      return `${escapeName(metadata, name)} = ${index > 0 ? value : `CASE WHEN ${TRAPS[dialect][0](test)} THEN ${value} END`}`;
-    });
-    return `${head}${opening}${assignments.join(', ')}${tail}`;
+  private get isMySql(): boolean {
+    return this.write.call.scope.dialect === 'mysql';
   }
 
-  /** The denial, if this is the error of the trap that `guarded` has set. */
-  explain(error: unknown): Error | undefined {
-    const { metadata } = this.statement.table;
-    const { code, message } =
-      (error as { driverError?: { code?: unknown; message?: unknown } }).driverError ?? {};
-    const [, pattern] = TRAPS[this.write.call.scope.dialect];
-    if (![code, message].some((it) => pattern.test(String(it)))) return undefined;
-    return this.write.denial(
-      metadata,
-      'update',
-      `the upsert met a ${metadata.name} that the caller may not change in this way`,
-    );
-  }
-
-  /** MySQL would overwrite a stranger's row that clashes on any unique key. As elsewhere, that is a duplicate. */
-  private get isPlainInsert(): boolean {
-    return (this.clashesElsewhere ??=
-      this.clause.overwrite.length > 0 &&
-      this.stored().some((row) => !this.metOnTarget.has(row) && !row.allows('update')));
-  }
-
-  /** A key or an owner that the row was met on stays as it is, also where the collation calls another spelling equal. */
-  private isKept(name: string): boolean {
-    const { target } = this.clause;
-    return Array.isArray(target) && target.includes(name) && this.statement.table.frozen.has(name);
-  }
-
-  private stored(): StoredRow[] {
-    return [...new Set(this.met.flatMap((rows) => [...rows]))];
-  }
-
-  private column(name: string): ColumnMetadata {
-    const { metadata } = this.statement.table;
+  private keyToPin(): Columns | undefined {
+    const { table, rows } = this.statement;
+    const { target = [], overwrite } = this.clause;
+    const keys = uniqueKeysOf(table.metadata);
+    const overwritesKey = keys.flat().some((it) => overwrite.some((o) => o.databaseName === it.databaseName));
+    if (!this.isMySql || rows.length < 2 || !overwritesKey) return undefined;
     return (
-      metadata.findColumnWithDatabaseName(name) ??
-      notOffered(`An upsert on ${name}`, `Name columns of ${metadata.name}.`)
+      keys.find((columns) => columnsId(columns) === columnsId(target)) ??
+      keys.find((columns) => rows.every((values) => !keyIn(values, columns).some(isAbsent))) ??
+      table.metadata.primaryColumns
     );
   }
 
-  private async meetOn(columns: readonly ColumnMetadata[], isTarget: boolean): Promise<void> {
+  /** Whether equal values in these columns always make a clash. A row may lie outside a partial index. */
+  private isSureKey(columns: Columns): boolean {
+    if (this.clause.indexPredicate) return false;
+    if (!this.isMySql) return true;
+    const keys = this.pinnedKey ? [this.pinnedKey] : uniqueKeysOf(this.statement.table.metadata);
+    return keys.some((it) => columnsId(it) === columnsId(columns));
+  }
+
+  private async findOn(columns: Columns, isTarget: boolean): Promise<void> {
     const { table, rows } = this.statement;
     const { metadata } = table;
-    const { overwrite, indexPredicate } = this.clause;
-    const keys = rows.map((values) => keyIn(overwritten(columns, values), columns));
-    if (
-      keys.some((key, index) =>
-        key.some(
-          (value, position) =>
-            !isAbsent(value) &&
-            !isPlainValue(value) &&
-            rows[index]?.has(columns[position]?.databaseName ?? ''),
-        ),
-      )
-    )
+    if (rows.some((values) => keyIn(values, columns).some((it) => !isAbsent(it) && !isPlainValue(it))))
       throw this.write.denial(metadata, 'update', 'an upsert must match on plain values');
+    const keys = rows.map((values) => keyIn(asInserted(columns, values), columns));
+    const rowAt = await this.lockRows(columns, keys);
+    const isSureKey = this.isSureKey(columns);
+
+    for (const [index, incoming] of this.incoming.entries()) {
+      const key = keys[index] ?? [];
+      if (key.some(isAbsent)) continue;
+      const row = rowAt(key);
+      if (row === undefined) {
+        incoming.mayClashUnseen ||= columns.some(
+          (column, at) => isPlainValue(key[at]) && !isStoredAsGiven(column, key[at]),
+        );
+        continue;
+      }
+      incoming.clashes.add(row);
+      incoming.isSureToClash ||= isSureKey;
+      this.byKey.set(labelOf(metadata.primaryColumns, row.key), row);
+      if (isTarget) this.clashesOnTarget.add(row);
+    }
+  }
+
+  /** Loads the stored rows that have these keys, and gives a function that finds each. */
+  private async lockRows(
+    columns: Columns,
+    keys: readonly Key[],
+  ): Promise<(key: Key) => StoredRow | undefined> {
+    const { rows, call } = this.write;
+    const { table } = this.statement;
+    const { overwrite, indexPredicate } = this.clause;
+    // A row that is only skipped is locked too: were it deleted meanwhile, the new one would go in unjudged.
     const need =
       overwrite.length > 0
         ? ({ actions: ['update'], lock: 'write' } as const)
-        : ({ actions: [], lock: 'none' } as const);
-    let rowAt = (key: Key): StoredRow | undefined => this.write.rows.get(metadata, columns, key);
-    if (indexPredicate) {
-      const possible = keys.filter((key) => columns.every((column, index) => isPossible(column, key[index])));
-      const selection = narrowed(
-        byKeys(metadata, columns, possible),
-        `(${contained(indexPredicate, this.write.call.scope.dialect)})`,
-      );
-      const found = await this.write.rows.select(table, selection, need, columns);
-      const byLabel = new Map(found.map((row) => [labelOf(columns, keyIn(row.values, columns)), row]));
-      rowAt = (key) => byLabel.get(labelOf(columns, key));
-    } else await this.write.rows.load(metadata, columns, keys, need);
-    keys.forEach((key, index) => {
-      const row = key.some(isAbsent) ? undefined : rowAt(key);
-      if (row) this.met[index]?.add(row);
-      if (row && isTarget) this.metOnTarget.add(row);
-    });
+        : ({ actions: [], lock: 'share' } as const);
+    if (!indexPredicate) {
+      await rows.load(table.metadata, columns, keys, need);
+      return (key) => rows.get(table.metadata, columns, key);
+    }
+    const possible = keys.filter((key) => columns.every((column, index) => isPossible(column, key[index])));
+    const inIndex = `(${contained(indexPredicate, call.scope.dialect)})`;
+    const selection = narrowed(byKeys(table.metadata, columns, possible), inIndex);
+    const found = await rows.select(table, selection, need, columns);
+    const byLabel = new Map(found.map((row) => [labelOf(columns, keyIn(row.values, columns)), row]));
+    return (key) => byLabel.get(labelOf(columns, key));
   }
 }
 
-/** What an upsert gives a stored row: the value that the insert would have given it, which may be the default. */
-function overwritten(columns: readonly ColumnMetadata[], values: RowValues): RowValues {
+/** The values that an insert gives these columns, which is also what an upsert overwrites them with. */
+function asInserted(columns: Columns, values: RowValues): RowValues {
   const defaultOf = (column: ColumnMetadata): unknown =>
     column.isGenerated || column.isCreateDate || column.isUpdateDate
       ? (): string => 'DEFAULT'

@@ -21,7 +21,7 @@ import { isLifted, notOffered } from '../denials.js';
 import type { TableRules } from '../rules/write-rules.js';
 import { Snapshot, stamp } from '../rows/stamps.js';
 import { bindAhead, Write } from '../write.js';
-import { conflictClauseOf, storedRowName } from './conflicts.js';
+import { conflictClauseOf, storedRowName } from './conflict-clause.js';
 import { type InsertStatement, sendInsert } from './inserts.js';
 import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
@@ -105,8 +105,8 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
           this.expressionMap.insertColumns = [
             ...new Set([...insertColumns, ...stamped.map((it) => it.propertyPath)]),
           ];
-        const unstamp =
-          conflictClauseOf(this) && stamped.length > 0 ? snapshots.map((it) => it.changesSoFar()) : [];
+        const mayClash = this.expressionMap.onIgnore || upsertOptionsOf(this.expressionMap) !== undefined;
+        const unstamp = mayClash && stamped.length > 0 ? snapshots.map((it) => it.changesSoFar()) : [];
         const stored = new Set<number>();
         const result = await this.executeFor(call, rows, stamped, (index) => stored.add(index));
         // A row that was there already keeps its owner, so its object must not seem to have another.
@@ -176,7 +176,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         table,
         draft,
         rows: Array.from({ length: count }, (_, index) => parts.rows[index] ?? new Map<string, unknown>()),
-        conflict: conflictClauseOf(this),
+        conflict: conflictClauseOf(this, table.metadata),
         hasReturningClause: parts.hasReturningClause === true,
         hasReturning: hasReturning(this),
         returnsValues:

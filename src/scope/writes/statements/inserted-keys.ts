@@ -1,14 +1,30 @@
+// Sends an INSERT and finds out which rows it made, without changing what the application gets back. TypeORM's own
+// `identifiers` will not do: they can be switched off, and for several rows some drivers only guess them.
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { dataSourceOf } from '../../../policy/schema/data-sources.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
 import { send, sendDraft } from '../../sql/send.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { notOffered } from '../denials.js';
-import type { RowChange } from '../rows/row-change.js';
 import { byKeys, exactSql, keyOfRecord } from '../rows/row-queries.js';
-import { isAbsent, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
+import { isAbsent, isStoredAsGiven, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
 import type { Write } from '../write.js';
-import { type Conflicts, uniqueKeysOf } from './conflicts.js';
+import { uniqueKeysOf } from './conflict-clause.js';
+import type { Conflicts } from './conflicts.js';
 import type { InsertStatement } from './inserts.js';
+
+type Columns = readonly ColumnMetadata[];
+
+/** An INSERT that has been judged, and is ready to be sent. */
+export interface JudgedInsert {
+  readonly write: Write;
+  readonly statement: InsertStatement;
+  readonly sql: string;
+  readonly parameters: Parameters;
+  /** The statement's rows that may be inserted. */
+  readonly rows: readonly RowValues[];
+  readonly conflicts: Conflicts | undefined;
+}
 
 interface Sent {
   readonly result: QueryResult;
@@ -16,104 +32,118 @@ interface Sent {
   readonly keys: Key[];
 }
 
-/**
- * Sends an INSERT and finds out which rows it made, without changing what the application gets back. TypeORM's own
- * `identifiers` will not do: they can be switched off, and for several rows some drivers only guess them.
- */
-export async function sendForKeys(
-  write: Write,
-  statement: InsertStatement,
-  sql: string,
-  parameters: Parameters,
-  inserts: readonly RowChange[],
-  conflicts: Conflicts | undefined,
-): Promise<Sent> {
-  const { call, runner } = write;
-  const { table, hasReturningClause } = statement;
-  const { metadata } = table;
+const isGiven = (key: Key): boolean => !key.some(isAbsent);
+
+const untoldKeys = (entity: string): Error =>
+  new Error(`A new ${entity} cannot be judged, because the database did not tell its key.`);
+
+function sendAs({ write, sql, parameters }: JudgedInsert, ending = ''): Promise<QueryResult> {
+  return sendDraft(write.call, write.runner, sql + ending, parameters.values);
+}
+
+/** Whether each row will be stored with just the values that it has in these columns. MySQL generates a key for 0. */
+function namesEachRow(columns: Columns, rows: readonly RowValues[]): boolean {
+  return rows.every((values) =>
+    columns.every((column) => {
+      const value = values.get(column.databaseName);
+      return isStoredAsGiven(column, value) && !(column.isGenerated && String(value) === '0');
+    }),
+  );
+}
+
+/** A unique key by which the new rows can be found afterwards. */
+function keyToFindBy({ write, statement, rows, conflicts }: JudgedInsert): Columns | undefined {
+  const declared: Columns[] = uniqueKeysOf(statement.table.metadata);
+  // With no conflict clause a row that is not found is an error. With one it counts as skipped, so none may be missed.
+  if (!conflicts) return declared.find((columns) => rows.every((values) => isGiven(keyIn(values, columns))));
+  const named = conflicts.clause.target ? [conflicts.clause.target] : [];
+  const keys = write.call.scope.dialect === 'mysql' ? [...declared, ...named] : [...named, ...declared];
+  return keys.find((columns) => namesEachRow(columns, rows));
+}
+
+export async function sendForKeys(insert: JudgedInsert): Promise<Sent> {
+  const { write, statement, rows, conflicts } = insert;
+  const { metadata } = statement.table;
   const { primaryColumns } = metadata;
-  const sendAs = (text: string): Promise<QueryResult> => sendDraft(call, runner, text, parameters.values);
-  const rows = inserts.map(({ after }) => after as RowValues);
   const given = rows.map((values) => keyIn(values, primaryColumns));
-  const isGiven = (key: Key): boolean => !key.some(isAbsent);
-  const hasGivenKeys =
-    given.every(isGiven) &&
-    !primaryColumns.some(
-      (column, index) => column.isGenerated && given.some((key) => String(key[index]) === '0'),
-    );
-  if (metadata.isJunction) return { result: await sendAs(sql), keys: [] };
-  if (hasGivenKeys && !conflicts) return { result: await sendAs(sql), keys: given };
+  if (metadata.isJunction) return { result: await sendAs(insert), keys: [] };
+  if (!conflicts && namesEachRow(primaryColumns, rows)) return { result: await sendAs(insert), keys: given };
 
   const { driver, options } = dataSourceOf(metadata);
   const isSequence = primaryColumns.length === 1 && primaryColumns[0]?.generationStrategy === 'increment';
   const areConsecutive =
     isSequence && !given.some(isGiven) && (!conflicts || (rows.length === 1 && statement.rows.length === 1));
-  const unique = uniqueKeysOf(metadata).find((columns) =>
-    rows.every((values) => isGiven(keyIn(values, columns))),
-  );
+  const unique = keyToFindBy(insert);
   const canReturn = options.type === 'sqljs' || driver.isReturningSqlSupported('insert');
-  // On MariaDB a RETURNING clause takes the place of the result that the application expects.
-  if (
-    canReturn &&
-    (hasReturningClause || call.scope.dialect !== 'mysql' || !(areConsecutive || (conflicts && unique)))
-  ) {
-    const list = primaryColumns
-      .map((column, index) => `${exactSql('', column)} AS scope_k${index}`)
-      .join(', ');
-    const result = await sendAs(`${sql}${hasReturningClause ? ',' : ' RETURNING'} ${list}`);
-    const returned = result.records.map((record) => keyOfRecord(metadata, record));
-    if (!hasReturningClause) result.records.length = 0;
-    result.records.forEach((record, index) => {
-      const isHidden = conflicts?.isUnreadable(returned[index] ?? []) === true;
-      const isKept = (name: string): boolean =>
-        isHidden ? primaryColumns.some((it) => it.databaseName === name) : !name.startsWith('scope_k');
-      for (const name of Object.keys(record)) if (!isKept(name)) Reflect.deleteProperty(record, name);
-    });
-    if (!returned.every(isGiven) || (!conflicts && returned.length !== rows.length))
-      throw untoldKeys(metadata.name);
-    const distinct = new Map(returned.map((key) => [labelOf(primaryColumns, key), key]));
-    return { result, keys: [...distinct.values()].filter((key) => !conflicts?.storedAt(key)) };
-  }
-
-  if (!areConsecutive && !unique)
-    notOffered(
-      `On this driver, an insert that leaves the key of only some ${metadata.name} rows to the database`,
-      'Insert them apart.',
-    );
-  const result = await sendAs(sql);
-  if (areConsecutive && !(conflicts && unique))
-    return { result, keys: await consecutiveKeys(write, result, rows.length, metadata.name) };
-  const columns = unique ?? [];
-  const selection = byKeys(
-    metadata,
-    columns,
-    rows.map((values) => keyIn(values, columns)),
+  // On MariaDB a RETURNING clause takes the place of the result that the application expects, so it comes last.
+  const changesResult = write.call.scope.dialect === 'mysql' && !statement.hasReturningClause;
+  if (canReturn && !changesResult) return sendWithReturning(insert);
+  if (conflicts && unique) return sendAndLookUp(insert, unique);
+  if (areConsecutive) return sendForConsecutiveKeys(insert);
+  if (canReturn) return sendWithReturning(insert);
+  if (unique) return sendAndLookUp(insert, unique);
+  return notOffered(
+    `On this driver, an insert whose ${metadata.name} rows cannot all be found by one unique key`,
+    'Insert the rows that have a key apart from the others, and give each key as its column stores it.',
   );
+}
+
+/** Asks for the keys in a RETURNING clause, and takes them out of the result again. */
+async function sendWithReturning(insert: JudgedInsert): Promise<Sent> {
+  const { statement, rows, conflicts } = insert;
+  const { table, hasReturningClause } = statement;
+  const { metadata } = table;
+  const { primaryColumns } = metadata;
+  const list = primaryColumns.map((column, index) => `${exactSql('', column)} AS scope_k${index}`).join(', ');
+  const result = await sendAs(insert, `${hasReturningClause ? ',' : ' RETURNING'} ${list}`);
+  const returned = result.records.map((record) => keyOfRecord(metadata, record));
+  if (!hasReturningClause) result.records.length = 0;
+  result.records.forEach((record, index) => {
+    const isHidden = conflicts?.isUnreadable(returned[index] ?? []) === true;
+    const isKept = (name: string): boolean =>
+      isHidden ? primaryColumns.some((it) => it.databaseName === name) : !name.startsWith('scope_k');
+    for (const name of Object.keys(record)) if (!isKept(name)) Reflect.deleteProperty(record, name);
+  });
+  if (!returned.every(isGiven) || (!conflicts && returned.length !== rows.length))
+    throw untoldKeys(metadata.name);
+  const distinct = new Map(returned.map((key) => [labelOf(primaryColumns, key), key]));
+  return { result, keys: [...distinct.values()].filter((key) => !conflicts?.storedAt(key)) };
+}
+
+async function sendAndLookUp(insert: JudgedInsert, columns: Columns): Promise<Sent> {
+  const { write, statement, rows, conflicts } = insert;
+  const { metadata } = statement.table;
+  const result = await sendAs(insert);
+  const given = rows.map((values) => keyIn(values, columns));
+  const selection = byKeys(metadata, columns, given);
   const found = await write.rows.queries.select(metadata, selection, { columns, lock: 'share' });
+  if (conflicts) {
+    const keys = found.map(({ key }) => key).filter((key) => !conflicts.storedAt(key));
+    // MySQL's INSERT IGNORE makes a bad value fit its column, and the lookup then misses the row.
+    const onlyInserts = conflicts.clause.overwrite.length === 0;
+    if (onlyInserts && keys.length < (result.affected ?? 0)) throw untoldKeys(metadata.name);
+    return { result, keys };
+  }
   const byLabel = new Map(found.map(({ key, values }) => [labelOf(columns, keyIn(values, columns)), key]));
-  if (conflicts) return { result, keys: [...byLabel.values()].filter((key) => !conflicts.storedAt(key)) };
-  const keys = rows.map((values) => byLabel.get(labelOf(columns, keyIn(values, columns))) ?? []);
+  const keys = given.map((key) => byLabel.get(labelOf(columns, key)) ?? []);
   if (keys.some((key) => key.length === 0)) throw untoldKeys(metadata.name);
   return { result, keys };
 }
 
-const untoldKeys = (entity: string): Error =>
-  new Error(`A new ${entity} cannot be judged, because the database did not tell its key.`);
-
 /** MySQL tells the first generated key of a statement, and SQLite the last. Both give one statement a run of keys. */
-async function consecutiveKeys(
-  { call, runner }: Write,
-  { raw, affected }: QueryResult,
-  count: number,
-  entity: string,
-): Promise<Key[]> {
-  if (affected === 0) return [];
-  const isMySql = call.scope.dialect === 'mysql';
-  const told = isMySql ? (raw as { insertId?: unknown }).insertId : raw;
-  if (!/^[1-9]\d*$/.test(String(told))) throw untoldKeys(entity);
+async function sendForConsecutiveKeys(insert: JudgedInsert): Promise<Sent> {
+  const { write, statement, rows, conflicts } = insert;
+  const result = await sendAs(insert);
+  const isMySql = write.call.scope.dialect === 'mysql';
+  const told = String(isMySql ? (result.raw as { insertId?: unknown }).insertId : result.raw);
+  if (result.affected === 0 || (conflicts && isMySql && told === '0')) return { result, keys: [] };
+  if (!/^[1-9]\d*$/.test(told)) throw untoldKeys(statement.table.metadata.name);
   let step = 1n;
-  if (isMySql && count > 1)
-    step = BigInt(String((await send(runner, 'SELECT @@auto_increment_increment AS step')).records[0]?.step));
-  const first = BigInt(String(told)) - (isMySql ? 0n : BigInt(count - 1));
-  return Array.from({ length: count }, (_, index) => [String(first + BigInt(index) * step)]);
+  if (isMySql && rows.length > 1) {
+    const { records } = await send(write.runner, 'SELECT @@auto_increment_increment AS step');
+    step = BigInt(String(records[0]?.step));
+  }
+  const first = BigInt(told) - (isMySql ? 0n : BigInt(rows.length - 1));
+  const keys = rows.map((_, index) => [String(first + BigInt(index) * step)]);
+  return { result, keys: keys.filter((key) => !conflicts?.storedAt(key)) };
 }

@@ -1,14 +1,15 @@
-import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import type { ReadGuard } from '../../fields/field-guards.js';
-import { Parameters } from '../../sql/key-conditions.js';
+import { type Key, Parameters } from '../../sql/key-conditions.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge/judge.js';
 import { fieldsGivenTo, requireShown } from '../judge/judge-fields.js';
 import { RowChange } from '../rows/row-change.js';
-import type { RowValues } from '../rows/row-values.js';
+import { isAbsent, type RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
-import { type ConflictClause, Conflicts } from './conflicts.js';
+import type { ConflictClause } from './conflict-clause.js';
+import { guardedUpsert, isFailedAssertion } from './conflict-guard.js';
+import { Conflicts } from './conflicts.js';
 import { sendForKeys } from './inserted-keys.js';
 import type { Draft } from './intercept.js';
 
@@ -30,55 +31,68 @@ export interface InsertStatement {
   readonly onStored: ((index: number) => void) | undefined;
 }
 
-/** Judges an insert or an upsert, and sends it as TypeORM wrote it. Its new rows are judged again once it is over. */
+/** A new row points at whatever the defaults of its references name, so those are judged like given values. */
+function withDefaultReferences({ references }: TableRules, values: RowValues): RowValues {
+  const defaults = references
+    .filter(({ needs, isListed }) => needs ?? isListed)
+    .flatMap(({ columns }) => columns)
+    .filter((column) => !isAbsent(column.default))
+    .map((column) => [column.databaseName, column.default] as const);
+  return defaults.length === 0 ? values : new Map([...defaults, ...values]);
+}
+
+/** Judges an insert or an upsert, and sends it as TypeORM wrote it. Its new rows are left to the final checks. */
 export async function sendInsert(write: Write, statement: InsertStatement): Promise<QueryResult> {
   const { table, draft, rows, conflict } = statement;
   const { metadata, policy } = table;
   if (policy && !conflict && (await write.call.binding.condition(metadata, 'create')).constant === false)
     throw write.denial(metadata, 'create', `the create rule of ${metadata.name} is not true for the caller`);
+
   const conflicts = conflict && (await Conflicts.find(write, statement, conflict));
-  const inserts = rows.flatMap((values, index) =>
-    conflicts?.isStored(index) ? [] : new RowChange(table, undefined, values),
-  );
   const updates = conflicts?.updates() ?? [];
+  const newRows = rows
+    .filter((_, index) => conflicts?.mayInsert(index) ?? true)
+    .map((values) => withDefaultReferences(table, values));
+  const inserts = newRows.map((values) => new RowChange(table, undefined, values));
   await judge(write, table, 'update', updates);
   await judge(write, table, 'create', inserts);
   await conflicts?.judgeReading();
-  await requireShown(
-    write,
-    statement.reads,
-    updates.flatMap(({ stored }) => stored ?? []),
-  );
+  const overwritten = updates.flatMap(({ stored }) => stored ?? []);
+  await requireShown(write, statement.reads, overwritten);
 
   const parameters = new Parameters({ ...draft.parameters });
-  const sql = conflicts?.guarded(parameters) ?? draft.sql;
-  const { result, keys } = await sendForKeys(write, statement, sql, parameters, inserts, conflicts).catch(
-    (error: unknown) => {
-      throw conflicts?.explain(error) ?? error;
-    },
-  );
+  const sql = conflicts ? guardedUpsert(statement, conflicts, parameters) : draft.sql;
+  const sending = sendForKeys({ write, statement, sql, parameters, rows: newRows, conflicts });
+  const { result, keys } = await sending.catch((error: unknown) => {
+    if (!conflicts || !isFailedAssertion(error, write.call.scope.dialect)) throw error;
+    const reason = `the upsert met a ${metadata.name} that the caller may not change in this way`;
+    throw write.denial(metadata, 'update', reason);
+  });
 
-  // After a conflict clause the keys may be fewer than the inserts, and in any order.
-  const isAligned = conflict === undefined;
-  const empty = new RowChange(table, undefined, new Map());
-  // Then each new row is held to the field rules that any of them needs.
-  const anyGiven = new Set(isAligned ? [] : inserts.flatMap((change) => fieldsGivenTo(write, change)));
-  for (const [index, key] of keys.entries()) {
-    const change = isAligned ? (inserts[index] ?? empty) : empty;
-    const ownKey = metadata.primaryColumns.map(
-      ({ databaseName }, position) => [databaseName, key[position]] as const,
-    );
-    const row = write.rows.inserted(table, key, new Map([...(change.after ?? []), ...ownKey]));
-    if (isAligned && key.every(isPlainValue)) write.rows.fates.inserted.add(row.name);
-    write.atEnd.requireCreate(row);
-    for (const rule of isAligned ? fieldsGivenTo(write, change) : anyGiven)
-      write.atEnd.requireOfNew(row, rule);
-    if (policy && statement.hasReturning) write.atEnd.requireStill(row, 'read');
-  }
-  for (const [index, change] of inserts.entries())
-    for (const key of isAligned || table.isLink ? [keys[index] ?? []] : keys)
-      judgeCallerPaths(write, change, key);
-  for (const change of updates) judgeCallerPaths(write, change, change.before?.key ?? []);
+  noteNewRows(write, statement, inserts, keys);
+  for (const change of updates) judgeCallerPaths(write, change, [change.before?.key ?? []]);
   rows.forEach((_, index) => conflicts?.isStored(index) && statement.onStored?.(index));
   return result;
+}
+
+/** Hands the rows that were inserted to the final checks. */
+function noteNewRows(
+  write: Write,
+  { table, conflict, hasReturning }: InsertStatement,
+  inserts: readonly RowChange[],
+  keys: readonly Key[],
+): void {
+  // After a conflict clause the keys may be fewer than the inserts, and in any order. Each new row is then held to
+  // the checks that any of the inserts needs.
+  const anyFieldRules = conflict && new Set(inserts.flatMap((change) => fieldsGivenTo(write, change)));
+  for (const [index, key] of keys.entries()) {
+    const change = conflict ? undefined : inserts[index];
+    const row = write.rows.inserted(table, key, change?.after);
+    write.atEnd.requireCreate(row);
+    for (const rule of change ? fieldsGivenTo(write, change) : (anyFieldRules ?? []))
+      write.atEnd.requireOfNew(row, rule);
+    if (table.policy && hasReturning) write.atEnd.requireStill(row, 'read');
+  }
+  for (const [index, change] of inserts.entries())
+    judgeCallerPaths(write, change, conflict ? keys : keys.slice(index, index + 1));
 }
