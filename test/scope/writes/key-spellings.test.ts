@@ -15,7 +15,7 @@ import {
   TreeParent,
 } from 'typeorm';
 import { ALICE, BOB, CAROL, describeOn, outcomeOf, useApplication } from './use-application.js';
-import { insertBuilder, relationOf } from './ways-to-write.js';
+import { insertBuilder, relationOf, waysToUpdate } from './ways-to-write.js';
 
 /** What one database or another takes for this integer. */
 const spellingsOf = (id: number) => [`0${id}`, `${id}.0`, ` ${id}`, `+${id}`, `${id}e0`, id + 0.4];
@@ -223,5 +223,26 @@ describeOn('postgres', 'mariadb')('a new row whose key the database rounds', () 
     await expectNoChange(application, () => create({ id: '7.501', ownerId: BOB }));
     await asAlice(() => create({ id: '7.5' }));
     expect(await plain(Size).find()).toEqual([{ id: '7.50', ownerId: ALICE }]);
+  });
+});
+
+describe('an owner that is sent back as a value of another type', () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  class Note {
+    @PrimaryColumn('int') id;
+    @Column('varchar') ownerId;
+    @Column('varchar', { default: '' }) title;
+  }
+
+  const { scoped, stored, asAlice, expectRefused } = useApplication({
+    owned: [Note],
+    seed: (manager) => manager.insert(Note, { id: 1, ownerId: `${ALICE}` }),
+  });
+
+  it.each(waysToUpdate)("stays '1' if %s sends 1, and does not become 'true'", async (_, update) => {
+    await expectRefused(() => update(scoped(Note), 1, { ownerId: true }));
+    await asAlice(() => update(scoped(Note), 1, { ownerId: ALICE, title: 'edited' }));
+    expect(await stored(Note, 1)).toMatchObject({ ownerId: '1', title: 'edited' });
   });
 });

@@ -4,7 +4,7 @@ import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn }
 import { dialect } from '../../support/database.js';
 import { readTables } from './tables.js';
 import { ALICE, BOB, describeOn, expectRefusal, outcomeOf, useApplication } from './use-application.js';
-import { relationOf, waysToCreate, waysToUpdate } from './ways-to-write.js';
+import { insertBuilder, relationOf, waysToCreate, waysToUpdate } from './ways-to-write.js';
 
 @Entity()
 @Owned({ owner: ['ownerId', 'memberships.userId'] })
@@ -284,6 +284,20 @@ describeOn('postgres', 'mariadb')('a write that races with the loss of the right
     ]).toContainEqual(moved);
     expect(affected).toBe(moved.length);
     await application.expectRefused(() => move(FOREIGN));
+  });
+
+  it('judges a row that orIgnore inserts because the row in its way is deleted meanwhile', async () => {
+    const insertBehindDelete = async (id, projectId) => {
+      const other = await begin();
+      await other.manager.delete(Task, id);
+      const insert = () => insertBuilder(scoped(Task), { id, projectId }).orIgnore().execute();
+      const { outcome } = await start(() => asAlice(insert));
+      await other.commitTransaction();
+      return outcome;
+    };
+    expectRefusal(await insertBehindDelete(1, FOREIGN));
+    expectSuccess(await insertBehindDelete(4, OWNED));
+    expect(await plain(Task).findBy([{ id: 1 }, { id: 4 }])).toMatchObject([{ id: 4 }]);
   });
 
   describe('a rule that counts', () => {

@@ -56,8 +56,10 @@ function textOf(column: ColumnMetadata, value: unknown): string | null {
   if (types.isUint8Array(value)) return Buffer.from(value).toString('hex');
   if (types.isDate(value)) return String(value.getTime());
   if (typeof value === 'object') return JSON.stringify(value);
-  const text = String(typeof value === 'boolean' ? Number(value) : (value as string));
   const { kind, name, dialect } = columnTypeOf(column);
+  // A text column may store `true` as 'true' and not as '1', and a binary one stores a text's bytes, not its hex value.
+  const text = String(typeof value === 'boolean' && kind !== 'text' ? Number(value) : (value as string));
+  if (kind === 'binary') return Buffer.from(text).toString('hex');
   if (dialect === 'postgres' && name === 'character') return unpadded(text);
   if (kind === 'decimal' && /^-?\d+\.\d*$/.test(text)) return text.replace(/\.?0*$/, '');
   return kind === 'uuid' && dialect !== 'sqlite' ? text.toLowerCase() : text;
