@@ -300,6 +300,23 @@ describeOn('postgres', 'mariadb')('a write that races with the loss of the right
     expect(await plain(Task).findBy([{ id: 1 }, { id: 4 }])).toMatchObject([{ id: 4 }]);
   });
 
+  it("upserts a task of hers that arrives just after the first lookup, but not one of Bob's", async () => {
+    const upsertBeside = (id, projectId) => {
+      let pending = true;
+      application.dataSource.subscribers.push({
+        async afterQuery({ query }) {
+          if (!pending || !query.startsWith('SELECT')) return;
+          pending = false;
+          await plain(Task).insert({ id, projectId });
+        },
+      });
+      return outcomeOf(() => asAlice(() => scoped(Task).upsert({ id, projectId: OWNED, points: 5 }, ['id'])));
+    };
+    expectRefusal(await upsertBeside(8, FOREIGN));
+    expectSuccess(await upsertBeside(9, OWNED));
+    expect(await plain(Task).findBy({ points: 5 })).toMatchObject([{ id: 9 }]);
+  });
+
   describe('a rule that counts', () => {
     const space = (id) => ({ id, account: { id: 1 } });
 

@@ -111,27 +111,26 @@ export class StoredRows {
     const isFree = need.actions.length === 0 || (policy === undefined && holders.length === 0);
     if (need.lock === 'none' || dialect === 'sqlite' || (isFree && dialect === 'postgres'))
       return this.read(table, selection, need, columns);
-    const unlocked: Need = { ...need, lock: 'none' };
 
+    const locked = new Set<StoredRow>();
     if (dialect === 'postgres' && policy && holders.length === 0) {
       // PostgreSQL locks only the rows that pass the condition, so one statement does where all are permitted.
       const isPermitted = need.actions
         .map((action) => this.queries.rule(metadata, action, 'none'))
         .join(' OR ');
-      const locked = await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns);
-      if (locked.length >= most) return locked;
-      const all = new Set(await this.read(table, selection, { ...unlocked, actions: [] }, columns));
-      for (const row of locked) all.delete(row);
-      for (const row of all) for (const action of need.actions) this.noteVerdict(row, action, false, true);
-      return [...locked, ...all];
+      for (const row of await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns))
+        locked.add(row);
+      if (locked.size >= most) return [...locked];
     }
 
-    const rows = await this.read(table, selection, unlocked, columns);
-    const permitted = new Set(rows.filter((row) => this.isPermitted(row, need)));
-    if (permitted.size === 0) return rows;
-    const keys = [...permitted].map(({ key }) => key);
-    const locked = await this.read(table, byKeys(metadata, metadata.primaryColumns, keys), need, columns);
-    return [...locked, ...rows.filter((row) => !permitted.has(row))];
+    // Permitted rows that are not locked yet are found here, on PostgreSQL those that have arrived meanwhile.
+    const found = await this.read(table, selection, { ...need, lock: 'none' }, columns);
+    const others = found.filter((row) => !locked.has(row));
+    const refused = others.filter((row) => !this.isPermitted(row, need));
+    const keys = others.filter((row) => this.isPermitted(row, need)).map(({ key }) => key);
+    if (keys.length === 0) return [...locked, ...refused];
+    const lockedNow = await this.read(table, byKeys(metadata, metadata.primaryColumns, keys), need, columns);
+    return [...locked, ...lockedNow, ...refused];
   }
 
   /** One statement, which locks every row that it gives, and the rows that their rules read. */
