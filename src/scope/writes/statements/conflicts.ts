@@ -55,8 +55,9 @@ export class Conflicts {
     const conflicts = new Conflicts(write, statement, clause);
     const { target, overwrite } = clause;
     if (target) await conflicts.findOn(target, true);
-    if (!target || conflicts.isMySql)
-      for (const columns of uniqueKeysOf(statement.table.metadata)) await conflicts.findOn(columns, !target);
+    const others = !target || conflicts.isMySql ? uniqueKeysOf(statement.table.metadata) : [];
+    for (const columns of others)
+      if (columnsId(columns) !== columnsId(target ?? [])) await conflicts.findOn(columns, !target);
     conflicts.clashesWithStranger =
       overwrite.length > 0 &&
       conflicts.stored.some((row) => !conflicts.clashesOnTarget.has(row) && !row.allows('update'));
