@@ -18,9 +18,10 @@ export class Queue {
   }
 }
 
+/** One call's sole use of a connection. */
 interface Turn {
   readonly runner: QueryRunner;
-  /** For calls that the holder itself makes, from a subscriber or a rule. They would otherwise wait for ever. */
+  /** Calls made during the turn, by a subscriber or a rule, queue here. Behind the turn they would wait for ever. */
   readonly inner: Queue;
   readonly outer: Turn | undefined;
   isOver: boolean;

@@ -31,6 +31,7 @@ export function rowDenial(call: ScopedCall, metadata: EntityMetadata, action: Ac
   return hidesExistence(call) ? new NotFoundException() : error;
 }
 
+/** Throws for a TypeORM feature that cannot be judged, and says what to use instead. */
 export function notOffered(name: string, instead: string): never {
   throw new Error(`${name} cannot be scoped. ${instead}`);
 }

@@ -10,7 +10,8 @@ import { onRunner } from './connection-turns.js';
 import { byKeys } from './rows/row-queries.js';
 import { keyIn, labelOf, toProperty, withValues } from './rows/row-values.js';
 import type { StoredRow } from './rows/stored-row.js';
-import { bindAhead, Write } from './write.js';
+import { evaluateRulesEarly } from './rules/early-evaluation.js';
+import { Write } from './write.js';
 
 export interface Transfer {
   readonly id: unknown;
@@ -33,7 +34,7 @@ function ownerColumn(
   throw new Error(`${where}: a ${metadata.name} cannot be transferred, because ${problem}.`);
 }
 
-/** Absent where no row can have such a key. */
+/** Reads an id from outside as a primary key. Gives nothing where no row can have that key. */
 function parseKey({ primaryColumns }: EntityMetadata, id: unknown): Key | undefined {
   const isObject = id !== null && !isPlainValue(id);
   const parts = primaryColumns.map((column) => {
@@ -45,6 +46,7 @@ function parseKey({ primaryColumns }: EntityMetadata, id: unknown): Key | undefi
   return parts.includes(undefined) ? undefined : parts;
 }
 
+/** Under single-table inheritance, whether the row is of neither this entity nor one of its subclasses. */
 function isOfOtherClass(metadata: EntityMetadata, { values }: StoredRow): boolean {
   if (metadata.tableType !== 'entity-child') return false;
   const stored = String(values.get(metadata.discriminatorColumn?.databaseName ?? ''));
@@ -53,8 +55,8 @@ function isOfOtherClass(metadata: EntityMetadata, { values }: StoredRow): boolea
   );
 }
 
-/** The row that has exactly this key, whatever else the collation calls equal. */
-function exactly(
+/** A collation may find `alice` for `ALICE`, but that is another owner's id. A soft-deleted row counts as none. */
+function rowWithExactKey(
   write: Write,
   metadata: EntityMetadata,
   columns: ColumnMetadata[],
@@ -71,7 +73,7 @@ async function tenantsOf(write: Write, { table, key }: StoredRow): Promise<strin
   return path && [...(await write.rows.queries.valuesAlong(table.metadata, [key], path)).values()].flat();
 }
 
-/** Where the owner is a relation, its row must be there, and in the row's tenant if it has one. */
+/** Where the owner is a relation, the new owner must exist. If both have a tenant, it must be the same. */
 async function isPossibleOwner(
   write: Write,
   column: ColumnMetadata,
@@ -86,7 +88,7 @@ async function isPossibleOwner(
     lock: 'share',
     areExpected: true,
   });
-  const row = exactly(write, target, [referencedColumn], [owner]);
+  const row = rowWithExactKey(write, target, [referencedColumn], [owner]);
   if (row === undefined) return false;
   const own = tenants && (await tenantsOf(write, row));
   return own?.some((tenant) => tenants?.includes(tenant)) ?? true;
@@ -108,7 +110,7 @@ export async function transfer(
       `The new owner's id must be ${owner.kind === 'malformed' ? owner.expected : 'a possible id'}.`,
     );
   }
-  await bindAhead(call, scope.writeRules.of(metadata), 'transfer');
+  await evaluateRulesEarly(call, scope.writeRules.of(metadata), 'transfer');
 
   const { primaryColumns } = metadata;
   const work = async (write: Write): Promise<UpdateResult> => {
@@ -117,7 +119,7 @@ export async function transfer(
       lock: 'write',
       areExpected: true,
     });
-    const row = exactly(write, metadata, primaryColumns, key);
+    const row = rowWithExactKey(write, metadata, primaryColumns, key);
     if (row === undefined || isOfOtherClass(metadata, row)) {
       if (caller.authentication || system) throw new NotFoundException();
       throw write.denial(metadata, 'transfer', 'there is no such row');
@@ -141,6 +143,6 @@ export async function transfer(
     if (!tenants || (await tenantsOf(write, row))?.join() === tenants.join()) return result;
     throw write.denial(metadata, 'transfer', 'the transfer would move the row out of its tenant');
   };
-  const options = { transferred: column.databaseName, settlesEach: true };
+  const options = { transferred: column.databaseName, checksEachStatement: true };
   return onRunner(scope.dataSource, given, (runner) => Write.run(call, runner, options, work));
 }

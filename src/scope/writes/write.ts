@@ -1,3 +1,16 @@
+// The stages of a `save`, and where each is found:
+//
+// 1. Collect the given objects and those that they cascade to.                       entities/reached-objects.ts
+// 2. Evaluate what the rules ask of the caller, before a connection is taken.        rules/early-evaluation.ts
+// 3. Start a transaction, or a savepoint in the caller's.                            `Write.run`
+// 4. Lock and judge the given rows, and fill in the owner and tenant of new ones.    entities/given-rows.ts
+// 5. TypeORM reads the stored rows. Keep it from dropping what the caller can't see. `afterLoad`
+// 6. Load, for all rows at once, what the judge is going to ask.                     `beforeFirstStatement`
+// 7. Turn each of TypeORM's statements into row changes, judge them, and send it.    `statement`, judge/judge.ts
+// 8. Check what only the result can show, such as `create` on the stored row.        `runFinalChecks`
+// 9. Let the "after" events through, and commit. On any error, roll back.            `commit`, `rollback`
+//
+// entities/entity-writes.ts runs them. An insert, a criteria write and `relation()` have no stages 1 and 4 to 6.
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { inCall, type ScopedCall } from '../scoped-call.js';
 import { isDeadlock } from '../sql/locks.js';
@@ -14,27 +27,28 @@ import { type Locking, StoredRows } from './rows/stored-rows.js';
 const ATTEMPTS = 3;
 
 export interface WriteOptions {
-  /** What was written to is guarded, so the tables that are reached from it are judged too. */
-  readonly judgesAll?: boolean;
+  /** The write began at a guarded entity, so the references of unguarded rows that it reaches are judged too. */
+  readonly judgesEveryTable?: boolean;
   /** In `recover` and `restore`, a soft-deleted parent still leads to the owner. */
   readonly withDeleted?: boolean;
   /** The owner column that `transfer` sets. */
   readonly transferred?: string;
-  /** Every statement is one of `save` or its kin, so an object as its criteria is a primary key. */
-  readonly isByKey?: boolean;
-  /** Each statement has listeners of its own, so it must have passed every check by the time that it returns. */
-  readonly settlesEach?: boolean;
+  /** The write is a `save`, `remove`, `softRemove` or `recover`, whose statements name their rows by primary key. */
+  readonly isEntityWrite?: boolean;
+  /** TypeORM sends "after" events for each statement, so the final checks must run after each. */
+  readonly checksEachStatement?: boolean;
 }
 
+/** How a write on this runner locks the rows that its rules read. */
 export function lockingFor({ scope }: ScopedCall, runner: QueryRunner): Locking {
   // Two transactions that share a lock on a parent deadlock if both go on to update it, as they would a counter.
-  const mayGoOn =
+  const mayUpdateLater =
     runner.isTransactionActive ||
     scope.dataSource.subscribers.some((it) =>
       ['afterInsert', 'afterUpdate', 'afterRemove'].some((name) => name in it),
     );
   return {
-    dependency: mayGoOn ? 'write' : 'share',
+    dependency: mayUpdateLater ? 'write' : 'share',
     hasOldSnapshot: runner.isTransactionActive && scope.dialect === 'mysql',
   };
 }
@@ -44,7 +58,7 @@ export class Write {
   readonly call: ScopedCall;
   readonly rows: StoredRows;
   readonly related: RelatedRows;
-  readonly atEnd: FinalChecks;
+  readonly finalChecks: FinalChecks;
   /** The transaction is this write's own, and not a savepoint in the caller's. */
   readonly isOwnTransaction: boolean;
   /** Sees the rows that TypeORM has read to compare them with what is saved. */
@@ -55,8 +69,8 @@ export class Write {
   private readonly granted = new Map<TableRules, Set<Action>>();
   private readonly statements = new Queue();
   private failure: { readonly error: unknown } | undefined;
-  /** From here on listeners hear of the write, so it cannot be tried again. */
-  private isSettled = false;
+  /** Once the final checks have passed, listeners hear of the write, so it cannot be tried again. */
+  private hasPassedChecks = false;
   private isAnnounced = false;
   private isOver = false;
 
@@ -73,7 +87,7 @@ export class Write {
       lockingFor(outer, runner),
     );
     this.related = new RelatedRows(outer, this.rows, !this.isOwnTransaction || this.hasChosenIsolation);
-    this.atEnd = new FinalChecks(outer, this.rows);
+    this.finalChecks = new FinalChecks(outer, this.rows);
   }
 
   /** Runs `work` in a transaction, or under a savepoint of the one that `runner` is in. `undo` follows a rollback. */
@@ -91,18 +105,32 @@ export class Write {
       } catch (error) {
         undo?.();
         // The checks lock more rows than the write alone would, and should not make it fail more often.
-        if (!write.isOwnTransaction || write.isSettled || attempt === ATTEMPTS || !isDeadlock(error))
+        if (!write.isOwnTransaction || write.hasPassedChecks || attempt === ATTEMPTS || !isDeadlock(error))
           throw error;
       }
     }
   }
 
-  judges(table: TableRules): boolean {
-    return (
-      (table.isGuarded || this.options.judgesAll === true) &&
-      !table.metadata.isClosureJunction &&
-      !isLifted(this.call)
-    );
+  private async transact<T>(work: (write: Write) => Promise<T>): Promise<T> {
+    // MySQL's default level also locks the gaps between the rows that a rule reads, where other calls insert theirs.
+    const setsIsolation =
+      this.isOwnTransaction && !this.hasChosenIsolation && this.call.scope.dialect === 'mysql';
+    await this.control(() => this.runner.startTransaction(setsIsolation ? 'READ COMMITTED' : undefined));
+    try {
+      const result = await inCall(this.call, () => work(this));
+      await this.commit();
+      return result;
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+  }
+
+  /** Tells subscribers of the transaction, at the moment when TypeORM would have started its own. */
+  async announce(): Promise<void> {
+    this.isAnnounced = true;
+    await this.runner.broadcaster.broadcast('BeforeTransactionStart');
+    await this.runner.broadcaster.broadcast('AfterTransactionStart');
   }
 
   /** TypeORM starts several statements at once. None may run after a failure, as it would miss the rollback. */
@@ -114,13 +142,22 @@ export class Write {
         this.afterLoad = this.beforeFirstStatement = undefined;
         await beforeFirstStatement?.();
         const result = await work();
-        if (this.options.settlesEach) await this.settle();
+        if (this.options.checksEachStatement) await this.runFinalChecks();
         return result;
       } catch (error) {
         this.failure = { error };
         throw error;
       }
     });
+  }
+
+  /** Whether this write's statements to a table are judged, or just sent. */
+  judges(table: TableRules): boolean {
+    return (
+      (table.isGuarded || this.options.judgesEveryTable === true) &&
+      !table.metadata.isClosureJunction &&
+      !isLifted(this.call)
+    );
   }
 
   /** Throws unless the caller may do this to the row. */
@@ -134,23 +171,17 @@ export class Write {
   }
 
   /** Runs the final checks for what has been written so far. */
-  async settle(): Promise<void> {
-    for (const table of await this.atEnd.run()) this.noteGrant(table, 'create');
+  async runFinalChecks(): Promise<void> {
+    for (const table of await this.finalChecks.run()) this.noteGrant(table, 'create');
     // A row that has passed is judged like any stored one by the later chunks of a `save`.
-    this.rows.fates.inserted.clear();
-    this.isSettled = true;
+    this.rows.newAndRemoved.inserted.clear();
+    this.hasPassedChecks = true;
   }
 
-  /** Tells subscribers of the transaction, at the moment when TypeORM would have started its own. */
-  async announce(): Promise<void> {
-    this.isAnnounced = true;
-    await this.runner.broadcaster.broadcast('BeforeTransactionStart');
-    await this.runner.broadcaster.broadcast('AfterTransactionStart');
-  }
-
+  /** Commits once the final checks have passed, and reports the grants to `onDecision`. */
   async commit(): Promise<void> {
     if (this.isOver) return;
-    await this.settle();
+    await this.runFinalChecks();
     await this.control(() => this.runner.commitTransaction());
     this.isOver = true;
     const { scope, binding, where } = this.call;
@@ -171,47 +202,12 @@ export class Write {
     return (this.call.scope.dataSource.options as { isolationLevel?: string }).isolationLevel !== undefined;
   }
 
-  private async transact<T>(work: (write: Write) => Promise<T>): Promise<T> {
-    // MySQL's default level also locks the gaps between the rows that a rule reads, where other calls insert theirs.
-    const isMine = this.isOwnTransaction && !this.hasChosenIsolation && this.call.scope.dialect === 'mysql';
-    await this.control(() => this.runner.startTransaction(isMine ? 'READ COMMITTED' : undefined));
-    try {
-      const result = await inCall(this.call, () => work(this));
-      await this.commit();
-      return result;
-    } catch (error) {
-      await this.rollback();
-      throw error;
-    }
-  }
-
+  /** Starts or ends the transaction. Subscribers hear of that only if plain TypeORM would have had one. */
   private control(step: () => Promise<void>): Promise<void> {
     return inCall({ ...this.call, isSilent: !this.isAnnounced }, step);
   }
 
   private noteGrant(table: TableRules, action: Action): void {
     this.granted.set(table, (this.granted.get(table) ?? new Set<Action>()).add(action));
-  }
-}
-
-/**
- * Evaluates the rules that a write is likely to need before it takes a connection. A rule's provider may need one
- * too, and enough such writes at once would empty the pool.
- */
-export async function bindAhead(
-  call: ScopedCall,
-  table: TableRules,
-  action: Action,
-  given: readonly string[] = [],
-): Promise<void> {
-  const references = table.references.filter(
-    ({ columns, isHolder }) => isHolder || columns.some(({ databaseName }) => given.includes(databaseName)),
-  );
-  for (const { target, needs } of [{ target: table.metadata, needs: action }, ...references]) {
-    try {
-      if (needs && call.scope.protects(target)) await call.binding.condition(target, needs);
-    } catch {
-      // It fails again if the rule is really needed.
-    }
   }
 }

@@ -6,7 +6,8 @@ import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
 import { isAbsent, valueOn } from '../rows/row-values.js';
 import { Snapshot } from '../rows/stamps.js';
-import { bindAhead, Write } from '../write.js';
+import { evaluateRulesEarly } from '../rules/early-evaluation.js';
+import { Write } from '../write.js';
 import { judgeGivenRows } from './given-rows.js';
 import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
@@ -27,7 +28,7 @@ function afterFinalChecks(write: Write): QueryRunner['broadcaster'] {
   const { broadcaster } = write.runner;
   const waiting: [name: string, args: unknown[]][] = [];
   const release = async (): Promise<void> => {
-    await write.settle();
+    await write.runFinalChecks();
     const result: BroadcastResult = { count: 0, promises: [] };
     for (const [name, args] of waiting.splice(0)) callMethod(broadcaster, name, [result, ...args]);
     await Promise.all(result.promises);
@@ -40,7 +41,7 @@ function afterFinalChecks(write: Write): QueryRunner['broadcaster'] {
   );
 }
 
-/** The runner as TypeORM's `save` sees it: it starts and ends what it takes for its own transaction. */
+/** The query runner that TypeORM's `save` gets. Where it starts or ends a transaction, it acts on the write's. */
 function runnerFor(write: Write): QueryRunner {
   const { runner } = write;
   return standIn(runner, {
@@ -58,18 +59,22 @@ function runnerFor(write: Write): QueryRunner {
   });
 }
 
-async function bindAll(call: ScopedCall, reached: readonly Reached[], method: EntityWrite): Promise<void> {
+async function evaluateRulesFor(
+  call: ScopedCall,
+  reached: readonly Reached[],
+  method: EntityWrite,
+): Promise<void> {
   for (const [metadata, items] of groupedBy(reached, (item) => item.metadata)) {
     const table = call.scope.writeRules.of(metadata);
-    if (method !== 'save') await bindAhead(call, table, 'delete');
+    if (method !== 'save') await evaluateRulesEarly(call, table, 'delete');
     const isKeyed = ({ entity }: Reached): boolean =>
       !metadata.primaryColumns.some((column) => isAbsent(valueOn(entity, column)));
-    if (method === 'save' && items.some(isKeyed)) await bindAhead(call, table, 'update');
+    if (method === 'save' && items.some(isKeyed)) await evaluateRulesEarly(call, table, 'update');
     if (method !== 'save' || items.every(isKeyed)) continue;
     const given = metadata.columns.filter((column) =>
       items.some(({ entity }) => !isAbsent(valueOn(entity, column))),
     );
-    await bindAhead(
+    await evaluateRulesEarly(
       call,
       table,
       'create',
@@ -89,7 +94,7 @@ export async function writeEntities(
   const { scope } = call;
   const persistOn = (queryRunner: QueryRunner): Promise<unknown> =>
     persist(copyWith(manager, { queryRunner })) as Promise<unknown>;
-  // The system needs no rule, and with no caller nothing is stamped either.
+  // The system needs no rule. It takes this path only to fill in the owner and tenant of a caller that it has.
   const isPlain = isLifted(call)
     ? call.binding.access().caller.authentication === undefined
     : !given.some(({ metadata }) => scope.writeRules.reachesGuarded(metadata));
@@ -97,12 +102,12 @@ export async function writeEntities(
     return onRunner(scope.dataSource, manager.queryRunner, (runner) => inCall(call, () => persistOn(runner)));
 
   const options = {
-    judgesAll: given.some(({ metadata }) => scope.writeRules.of(metadata).isGuarded),
+    judgesEveryTable: given.some(({ metadata }) => scope.writeRules.of(metadata).isGuarded),
     withDeleted: method === 'recover',
-    isByKey: true,
+    isEntityWrite: true,
   };
   let reached = reach(given, method);
-  await bindAll(call, reached, method);
+  await evaluateRulesFor(call, reached, method);
   const snapshots = reached.map(({ metadata, entity }) => new Snapshot(metadata, entity));
   const work = async (write: Write): Promise<unknown> => {
     await judgeGivenRows(write, reached, method);

@@ -20,7 +20,7 @@ function stampNew({ call }: Write, { metadata, entity, via }: Reached, onlyKey: 
   stamp(call, metadata, entity, isWanted);
 }
 
-/** TypeORM lets a loaded `owner` overrule a changed `ownerId`. The attempt must not look as if it had worked. */
+/** TypeORM ignores a changed `ownerId` beside a loaded `owner`. A refusal shows that it was not stored. */
 function refuseOverruled(write: Write, { metadata, entity }: Reached, { table, values }: StoredRow): void {
   for (const column of metadata.columns) {
     const { databaseName, relationMetadata, isVirtual, embeddedMetadata, propertyName } = column;
@@ -56,8 +56,8 @@ async function refuseGuesses(write: Write, items: readonly Reached[]): Promise<v
 }
 
 /**
- * Locks and judges the stored rows before anything changes, and stamps the new ones. What was passed in must be
- * permitted. What a cascade reaches must be only if it is written, which each statement's own check finds out.
+ * Locks the stored rows before anything changes, and gives the new ones their owner and tenant. A row that was passed
+ * in must be permitted at once. One that a cascade reaches is judged later, if TypeORM sends a statement for it.
  */
 export async function judgeGivenRows(
   write: Write,
@@ -67,6 +67,7 @@ export async function judgeGivenRows(
   const { call, rows } = write;
   const isSave = method === 'save';
   const action = isSave ? 'update' : 'delete';
+  // An owner or a tenant that is part of the primary key is needed to find out whether the row is stored.
   if (isSave) for (const item of reached) stampNew(write, item, true);
   for (const [metadata, items] of groupedBy(reached, (item) => item.metadata)) {
     const table = call.scope.writeRules.of(metadata);
@@ -86,7 +87,8 @@ export async function judgeGivenRows(
       const row = (item.row = rows.get(metadata, primaryColumns, keys[index] ?? []));
       if (row === undefined && isSave) stampNew(write, item, false);
       if (!isJudged) continue;
-      if (row && method === 'remove' && table.policy && row.allows(action)) rows.fates.leaving.add(row.name);
+      if (row && method === 'remove' && table.policy && row.allows(action))
+        rows.newAndRemoved.removing.add(row.name);
       if (item.via) continue;
       if (row) write.require(row, action);
       else if (!isSave && table.policy && hidesExistence(call)) throw new NotFoundException();

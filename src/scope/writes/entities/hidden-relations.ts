@@ -7,9 +7,10 @@ import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
 import type { Write } from '../write.js';
 import { groupedBy, type Reached } from './reached-objects.js';
 
+/** A related row that is stored, and that the saved object lacks. */
 interface Dropped {
-  /** The key of the related row that saving would let go of. */
   readonly id: ObjectLiteral;
+  /** Keeps TypeORM from seeing the row, and so from unlinking it. */
   readonly keep: () => void;
 }
 
@@ -67,7 +68,7 @@ export class HiddenRelations {
     const set = (row: ObjectLiteral, value: unknown): unknown =>
       Reflect.set(holderIn(row, relation) ?? {}, loadedName(relation), value);
     const keep = (): void => {
-      // On both, or TypeORM would take a tree's node for one that has left its parent.
+      // The stored row must lose the relation too, or TypeORM would take a tree's node for one that has moved.
       for (const row of [stored, given]) set(row, undefined);
       this.restores.push(() => set(given, null));
     };

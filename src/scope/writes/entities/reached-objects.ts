@@ -17,7 +17,7 @@ export interface Reached {
   readonly entity: ObjectLiteral;
   /** The relation that cascades to it, unless it was passed in. */
   readonly via?: RelationMetadata;
-  /** Its row, if that is stored. */
+  /** The object's row, if it is stored. */
   row?: StoredRow;
   /** That row as TypeORM has read it, with the ids of its relations. */
   loaded?: ObjectLiteral;
@@ -48,6 +48,7 @@ const CASCADES: Record<EntityWrite, (relation: RelationMetadata) => boolean> = {
   recover: ({ isCascadeRecover }) => isCascadeRecover,
 };
 
+/** The given objects, and all that this method cascades to from them. */
 export function reach(given: readonly Reached[], method: EntityWrite): Reached[] {
   const reached = new Map<unknown, Reached>(
     given.map(({ metadata, entity }) => [entity, { metadata, entity }]),

@@ -73,7 +73,7 @@ export class FinalChecks {
   }
 
   /** The caller must have this right to the row as it is after the write. */
-  requireStill(row: StoredRow, action: Action): void {
+  requireAfterwards(row: StoredRow, action: Action): void {
     this.waiting.afterwards.add(row.table, action, row);
   }
 

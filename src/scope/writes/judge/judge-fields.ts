@@ -32,8 +32,9 @@ export function isShown(write: Write, guard: FieldGuard, row: StoredRow): boolea
 
 /** Throws unless the caller may write the field of this row. A new row is judged last, as stored. */
 export function requireWrite(write: Write, guard: FieldGuard, holder: StoredRow | undefined): void {
-  if (holder?.isNew) write.atEnd.requireOfNew(holder, guard.field.write);
-  else if (!holder?.isLeaving && !holder?.allows(guard.field.write)) throw refusal(write, guard, 'write');
+  if (holder?.isNew) write.finalChecks.requireOfNew(holder, guard.field.write);
+  else if (!holder?.isBeingRemoved && !holder?.allows(guard.field.write))
+    throw refusal(write, guard, 'write');
 }
 
 /** For SQL that a write evaluates on its rows, such as a value or an order. */
@@ -72,7 +73,8 @@ export function fieldsGivenTo(write: Write, change: RowChange): ExtraRule[] {
 
 export function judgeFields(write: Write, change: RowChange): void {
   const { table, before, stored, after, isSoftDelete } = change;
-  if (before?.isNew) for (const rule of fieldsGivenTo(write, change)) write.atEnd.requireOfNew(before, rule);
+  if (before?.isNew)
+    for (const rule of fieldsGivenTo(write, change)) write.finalChecks.requireOfNew(before, rule);
   for (const guard of table.fields) {
     const { columns, via } = guard;
     // To send a hidden value back is a guess, and needs the right whether or not it is a good one.
@@ -83,7 +85,7 @@ export function judgeFields(write: Write, change: RowChange): void {
       if (stored && (isChanged || setsDate)) requireWrite(write, guard, stored);
       continue;
     }
-    if (stored?.table.isLink && stored.isLeaving) continue;
+    if (stored?.table.isLink && stored.isBeingRemoved) continue;
     if (!isChanged && after && !change.changesDeleteDate) continue;
     for (const values of [stored?.values, after]) {
       const key = values && keyIn(values, via);

@@ -39,14 +39,14 @@ export async function judge(
         ({ databaseName }) => databaseName === write.options.transferred,
       );
       if (to && isInStatement(reference, to) && !write.related.target(reference, to))
-        write.atEnd.requireInserted(table, reference, to);
+        write.finalChecks.requireInserted(table, reference, to);
       else if (to && !isNewOwner) judgeNewTarget(write, table, reference, to);
-      if (from && stored && !stored.isLeaving) judgeLeaving(write, change, reference, from);
+      if (from && stored && !stored.isBeingRemoved) judgeOldTarget(write, change, reference, from);
     }
     judgeFields(write, change);
-    if (stored && change.after && action !== 'delete') write.atEnd.requireAfterUpdate(stored);
+    if (stored && change.after && action !== 'delete') write.finalChecks.requireAfterUpdate(stored);
     // To repoint a granting row, or to bring it back, needs what creating it would.
-    if (stored && (change.regrants || moves)) write.atEnd.requireCreate(stored);
+    if (stored && (change.grantsAnew || moves)) write.finalChecks.requireCreate(stored);
   }
 }
 
@@ -102,7 +102,7 @@ function judgeNewTarget(write: Write, table: TableRules, reference: Reference, k
     throw write.denial(target, needs, `${name} refers to a ${target.name} that the caller may not ${needs}`);
 }
 
-/** A list that names a tenant never changes. One that names owners does only where some policy can allow it. */
+/** A list on a tenant path never changes. One on an owner path does only if a policy governs the row that has it. */
 function judgeList(write: Write, { metadata }: TableRules, reference: Reference, isGoverned: boolean): void {
   const { name, target, isUnguardedList, listedFor } = reference;
   if (!isUnguardedList) return;
@@ -116,8 +116,8 @@ function judgeList(write: Write, { metadata }: TableRules, reference: Reference,
     );
 }
 
-/** A stored row that is deleted, or that stops pointing at `key`. */
-function judgeLeaving(write: Write, change: RowChange, reference: Reference, key: Key): void {
+/** Judges a stored row that stops pointing at `key`, because it is deleted or its reference changes. */
+function judgeOldTarget(write: Write, change: RowChange, reference: Reference, key: Key): void {
   const { table, stored, after } = change;
   const { metadata, policy, isLink } = table;
   const { related } = write;
@@ -125,7 +125,8 @@ function judgeLeaving(write: Write, change: RowChange, reference: Reference, key
   const refuse = (problem: string): never => {
     throw write.denial(metadata, 'update', `${metadata.name}.${reference.name} ${problem}`);
   };
-  if (left && !left.isLeaving && (isLink || !policy)) judgeList(write, table, reference, left.isGoverned);
+  if (left && !left.isBeingRemoved && (isLink || !policy))
+    judgeList(write, table, reference, left.isGoverned);
   if (!stored || !after) return;
 
   const next = related.target(reference, keyIn(after, reference.columns));
@@ -133,20 +134,20 @@ function judgeLeaving(write: Write, change: RowChange, reference: Reference, key
     refuse('would move the row out of its tenant');
   if (isLink && !stored.holdersAllow()) refuse('belongs to a row that the caller may not update');
   if (policy) {
-    // No policy says who may point at such a row, so the caller must at least not give theirs away.
+    // The new parent is on an owner path but has no policy to ask, so the caller must at least keep their own row.
     const isUnjudged = reference.leadsToOwner && !reference.needs && change.newTarget(reference.columns);
-    if (isUnjudged) write.atEnd.requireStill(stored, 'update');
+    if (isUnjudged) write.finalChecks.requireAfterwards(stored, 'update');
     return;
   }
-  if (reference.inverse && reference.needs && left && !left.isLeaving && !left.allows('update'))
+  if (reference.inverse && reference.needs && left && !left.isBeingRemoved && !left.allows('update'))
     refuse(`belongs to a ${reference.target.name} that the caller may not update`);
-  // Whoever gives a parent a holder gains the rows that point at it, so a policy must have a say on both sides.
+  // To move a section to another project hands over the tasks in it, so a policy must govern it before and after.
   const passesRightsOn = reference.leadsToOwner === true || (table.isParent && reference.isHolder);
   const isJudged = stored.isGoverned && (next === undefined || next.isNew || next.isGoverned);
   if (passesRightsOn && !isJudged) refuse('says who owns rows, but no policy can allow this change');
 }
 
-/** Where a policy looks for the caller among rows that no policy governs, callers may not put themselves. */
+/** Callers may not add themselves to a team that a rule reads and no policy governs, unless the team is new. */
 export function judgeCallerPaths(write: Write, change: RowChange, keys: readonly Key[]): void {
   const { table, stored, after } = change;
   if (after === undefined) return;
@@ -155,13 +156,13 @@ export function judgeCallerPaths(write: Write, change: RowChange, keys: readonly
     const list = table.references.find(({ columns }) => columnsId(columns) === columnsId(path.listedBy));
     if (list) {
       const listKey = keyIn(after, list.columns);
-      const lister = write.related.target(list, listKey);
-      if (listKey.some(isAbsent) || lister?.isNew || lister?.isGoverned) continue;
-    } else if (stored ? stored.isGoverned : !path.mayBeAwaited) continue;
+      const parent = write.related.target(list, listKey);
+      if (listKey.some(isAbsent) || parent?.isNew || parent?.isGoverned) continue;
+    } else if (stored ? stored.isGoverned : !path.lacksConstraint) continue;
 
     const linked = keyIn(after, path.linkedBy);
     if (!path.linkedBy.every((column, index) => isStoredAsGiven(column, linked[index])))
       throw write.denial(table.metadata, 'update', 'a link must give its keys as their columns store them');
-    write.atEnd.requireNotCaller(table, path, linked.length > 0 ? [linked] : keys);
+    write.finalChecks.requireNotCaller(table, path, linked.length > 0 ? [linked] : keys);
   }
 }

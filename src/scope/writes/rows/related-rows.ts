@@ -26,10 +26,13 @@ export class RelatedRows {
   /** `isAhead`: the changes are only foreseen, so a row that they point at may be about to be inserted. */
   async load(table: TableRules, changes: readonly RowChange[], isAhead = false): Promise<void> {
     const { metadata } = table;
-    const leaving = changes.flatMap((change) =>
+    const needingDelete = changes.flatMap((change) =>
       (change.changesDeleteDate || change.moves()) && change.stored ? [change.stored.key] : [],
     );
-    await this.rows.load(metadata, metadata.primaryColumns, leaving, { actions: ['delete'], lock: 'write' });
+    await this.rows.load(metadata, metadata.primaryColumns, needingDelete, {
+      actions: ['delete'],
+      lock: 'write',
+    });
     for (const reference of table.references) await this.loadTargets(table, reference, changes, isAhead);
     for (const guard of table.fields) {
       const values = changes.flatMap((change) =>
@@ -42,7 +45,7 @@ export class RelatedRows {
     if (!isAhead && table.policy) await this.loadDescendants(table, changes);
   }
 
-  /** The rows whose guarded list these rows are on. */
+  /** Where a field rule guards a list, such as `project.members`, loads the rows whose list these rows are on. */
   async loadFieldHolders({ entity, field, via }: FieldGuard, rows: readonly RowValues[]): Promise<void> {
     if (via === undefined) return;
     const keys = rows.map((values) => keyIn(values, via));
@@ -92,16 +95,17 @@ export class RelatedRows {
       );
     if (isCounted) await this.lockForCounting(reference, arriving);
     const isUnprotected = table.policy === undefined;
-    // Whether a policy governs the target shows only in the rows that hold it.
+    // The judge will ask whether a policy governs the target. If it has none, `update` loads the rows that hold it.
     if (reference.isUnguardedList || (isUnprotected && (isListed || reference.leadsToOwner))) {
-      const listers = keysOf(({ after, changed }) => after && changed.length > 0 && keyIn(after, columns));
-      await load(listers, this.call.scope.protects(target) ? [] : ['update'], 'none');
+      const parents = keysOf(({ after, changed }) => after && changed.length > 0 && keyIn(after, columns));
+      await load(parents, this.call.scope.protects(target) ? [] : ['update'], 'none');
     }
     const left = keysOf(
       (change) => (change.after !== undefined || reference.isUnguardedList) && change.oldTarget(columns),
     );
     if ((isUnprotected && inverse && needs) || reference.isUnguardedList) await load(left, ['update']);
 
+    // A row must not change its tenant by way of a new parent, so the tenants of both parents are read.
     const moves = changes.filter((change) => change.after && change.oldTarget(columns));
     if (moves.length === 0 || toTenant.length === 0) return;
     const ends = moves.flatMap((change) => [
@@ -137,7 +141,10 @@ export class RelatedRows {
       );
   }
 
-  /** A materialized path is a column of each descendant, so there TypeORM's own statement shows whom a move changes. */
+  /**
+   * To move a tree's node moves all that lies below it. A materialized path needs no such query: TypeORM updates each
+   * descendant's row, and that statement is judged.
+   */
   private async loadDescendants(table: TableRules, changes: readonly RowChange[]): Promise<void> {
     const { metadata } = table;
     const { treeType, treeParentRelation } = metadata;

@@ -23,7 +23,7 @@ export class RowChange {
     readonly isSoftDelete = false,
   ) {
     this.after = assigned && (before ? new Map([...before.values, ...assigned]) : assigned);
-    // The verdict must not tell whether a guess at a hidden value was right.
+    // A hidden field counts as changed whenever it is assigned, or success would confirm a guess at its value.
     const isHidden = (column: ColumnMetadata): boolean =>
       table.fields.some(
         (guard) =>
@@ -44,7 +44,7 @@ export class RowChange {
     return this.before?.isNew ? undefined : this.before;
   }
 
-  /** SQL as the delete date may give NULL. */
+  /** A soft-deleted row comes back. An SQL value as its delete date counts, since that may give NULL. */
   get undeletes(): boolean {
     const value = this.after?.get(this.table.metadata.deleteDateColumn?.databaseName ?? '');
     return (
@@ -62,7 +62,7 @@ export class RowChange {
    * A stored granting row comes back, or comes to grant something else or to someone else. A NULL takes the row off a
    * list or an owner path, and grants nothing new unless a rule reads that column.
    */
-  get regrants(): boolean {
+  get grantsAnew(): boolean {
     const { stored, after, table } = this;
     if (!stored || !after || !table.isGranting) return false;
     const repoints = (name: string): boolean =>
@@ -95,7 +95,7 @@ export class RowChange {
   /** The key that the row comes to point at with these columns, if that needs a right. */
   newTarget(columns: readonly ColumnMetadata[]): Key | undefined {
     const key =
-      this.after && (this.changes(columns) || this.regrants) ? keyIn(this.after, columns) : undefined;
+      this.after && (this.changes(columns) || this.grantsAnew) ? keyIn(this.after, columns) : undefined;
     return key?.some(isAbsent) ? undefined : key;
   }
 

@@ -10,13 +10,13 @@ import { sendDraft } from '../../sql/send.js';
 import { isAbsent, labelOf, type RowValues, toProperty, toStored } from './row-values.js';
 import type { PathRest } from '../rules/policy-graph.js';
 
-/** Which rows of a table, as a draft. */
+/** Names some rows of a table. Its SQL may still hold placeholders for rules. */
 export interface Selection {
   /** Common table expressions. */
   readonly prefix?: string;
   readonly where: string;
   readonly parameters: Parameters;
-  /** It names several rows by their primary key. */
+  /** The condition lists several primary keys, so MySQL can be told to use that index. */
   readonly isByKey?: boolean;
 }
 
@@ -43,7 +43,7 @@ export function narrowed(selection: Selection, condition: string): Selection {
   return { ...selection, where: `${condition} AND (${selection.where})` };
 }
 
-/** A driver may round a large integer to its neighbour, and a `Date` drops a timestamp's microseconds. */
+/** Selects a column as text where a driver may round a large integer, or drop a timestamp's microseconds. */
 export function exactSql(qualifier: string, column: ColumnMetadata): string {
   const { kind, dialect } = columnTypeOf(column);
   const sql = qualifier
@@ -118,7 +118,7 @@ export class RowQueries {
     return Number(record?.scope_count);
   }
 
-  /** What a path leads to from each of some rows, by their primary keys' labels, as text that is equal for equal sets. */
+  /** For each row, by the label of its key, the sorted labels of what a path leads to, such as its tenants. */
   async valuesAlong(
     metadata: EntityMetadata,
     keys: readonly Key[],

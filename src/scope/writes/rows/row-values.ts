@@ -11,7 +11,7 @@ export type RowValues = ReadonlyMap<string, unknown>;
 
 export const isAbsent = (value: unknown): value is null | undefined => value === null || value === undefined;
 
-/** A function stands for SQL, and is left as it is. */
+/** A property's value as the database gets it. A function stands for SQL, and is left as it is. */
 export function toStored(column: ColumnMetadata, value: unknown): unknown {
   if (typeof value === 'function') return value;
   return dataSourceOf(column.entityMetadata).driver.preparePersistentValue(value, column);
@@ -115,7 +115,7 @@ export function isStoredAsGiven(column: ColumnMetadata, value: unknown): boolean
   }
 }
 
-/** Equal for two keys only if they are the same, whatever the collation calls equal. */
+/** A key as text, for maps. Unlike a collation, it tells `alice` from `ALICE`. */
 export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
   return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));
 }
@@ -129,7 +129,7 @@ export function rowName({ tablePath, primaryColumns }: EntityMetadata, key: Key)
   return tablePath + labelOf(primaryColumns, key);
 }
 
-/** An object with just these properties. */
+/** An entity-like object that has only the properties of these columns, nested where they are embedded. */
 export function withValues(values: readonly (readonly [ColumnMetadata, unknown])[]): ObjectLiteral {
   const row: ObjectLiteral = {};
   for (const [{ propertyPath }, value] of values) {

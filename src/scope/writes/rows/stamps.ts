@@ -21,7 +21,7 @@ function asRead(column: ColumnMetadata, stored: unknown): unknown {
 function assign(column: ColumnMetadata, row: ObjectLiteral, stored: unknown): void {
   const { relationMetadata: relation, referencedColumn, isVirtual } = column;
   if (!isVirtual) column.setEntityValue(row, toProperty(column, stored));
-  // TypeORM prefers the relation to the column, so a null one would undo the value.
+  // TypeORM stores the relation in preference to its key column, so `owner: null` would overrule `ownerId`.
   if (
     relation &&
     referencedColumn &&
@@ -31,7 +31,7 @@ function assign(column: ColumnMetadata, row: ObjectLiteral, stored: unknown): vo
   }
 }
 
-/** Gives a new row the caller as its first stored owner and as its tenant, where those are unset. */
+/** Gives a new row the caller as its first stored owner and its tenant, where unset. Returns those columns. */
 export function stamp(
   call: ScopedCall,
   metadata: EntityMetadata,
@@ -65,10 +65,11 @@ export function stamp(
   });
 }
 
-function holdersIn(holder: unknown, embeddeds: EntityMetadata['embeddeds']): ObjectLiteral[] {
+/** The object itself, and those that are embedded in it at any depth. */
+function withEmbedded(holder: unknown, embeddeds: EntityMetadata['embeddeds']): ObjectLiteral[] {
   if (typeof holder !== 'object' || holder === null) return [];
   const inner = embeddeds.flatMap((embedded) =>
-    holdersIn((holder as ObjectLiteral)[embedded.propertyName], embedded.embeddeds),
+    withEmbedded((holder as ObjectLiteral)[embedded.propertyName], embedded.embeddeds),
   );
   return [holder, ...inner];
 }
@@ -78,7 +79,7 @@ export class Snapshot {
   private readonly saved: (readonly [holder: ObjectLiteral, properties: ObjectLiteral])[];
 
   constructor({ embeddeds }: EntityMetadata, row: ObjectLiteral) {
-    this.saved = holdersIn(row, embeddeds).map((holder) => [holder, { ...holder }]);
+    this.saved = withEmbedded(row, embeddeds).map((holder) => [holder, { ...holder }]);
   }
 
   /** Gives a function that undoes what has changed up to now, and leaves later changes alone. */

@@ -4,12 +4,12 @@ import type { Action } from '../../sql/placeholders.js';
 import { isAbsent, keyIn, rowName, type RowValues } from './row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 
-/** What one write knows about the rows that it has met, beside their values. */
-export interface Fates {
-  /** The names of the rows that it has inserted. */
+/** The rows that come and go in one write, each by its `rowName`. */
+export interface NewAndRemoved {
+  /** The rows that the write has inserted, and that have not passed the final checks yet. */
   readonly inserted: Set<string>;
-  /** The names of the rows that it sets out to remove, and may. */
-  readonly leaving: Set<string>;
+  /** The rows that `remove` was given or cascades to, and that the caller may delete. */
+  readonly removing: Set<string>;
 }
 
 /** A row that a write has looked at, with the caller's rights to it as they were before the write. */
@@ -17,26 +17,26 @@ export class StoredRow {
   readonly name: string;
   /** The watched columns, as the write's statements so far have left them. */
   values: RowValues = new Map();
-  /** What the row's own policy says. A verdict is final once it was given under a lock. */
+  /** What the row's own policy says of each action. A verdict is final if it was read under a lock. */
   readonly verdicts = new Map<Action, { readonly allowed: boolean; readonly isFinal: boolean }>();
   /** The rows that it belongs to, if it is a link or has no policy. */
   holders: readonly StoredRow[] = [];
   /** `values` as they were when the write first changed the row. */
   valuesBefore: RowValues | undefined;
   lock: Lock = 'none';
-  /** It was soft-deleted when the write first saw it, and the write is no `recover` or `restore`. */
-  wasGone: boolean | undefined;
+  /** The row was soft-deleted when the write first read it. In `recover` and `restore` that does not count. */
+  wasSoftDeleted: boolean | undefined;
 
   constructor(
     readonly table: TableRules,
     readonly key: Key,
-    private readonly fates: Fates,
+    private readonly newAndRemoved: NewAndRemoved,
   ) {
     this.name = rowName(table.metadata, key);
   }
 
   get isNew(): boolean {
-    return this.fates.inserted.has(this.name);
+    return this.newAndRemoved.inserted.has(this.name);
   }
 
   get isDeleted(): boolean {
@@ -44,12 +44,12 @@ export class StoredRow {
     return deleteDateColumn !== undefined && !isAbsent(this.values.get(deleteDateColumn.databaseName));
   }
 
-  /** A link goes with either of its ends. */
-  get isLeaving(): boolean {
-    const { leaving } = this.fates;
-    if (leaving.has(this.name)) return true;
+  /** A link is removed with either of the rows that it joins. */
+  get isBeingRemoved(): boolean {
+    const { removing } = this.newAndRemoved;
+    if (removing.has(this.name)) return true;
     return this.table.references.some(
-      ({ end, columns, target }) => end && leaving.has(rowName(target, keyIn(this.values, columns))),
+      ({ end, columns, target }) => end && removing.has(rowName(target, keyIn(this.values, columns))),
     );
   }
 
@@ -58,7 +58,7 @@ export class StoredRow {
     return [...this.withHolders()].some(({ table }) => table.policy !== undefined);
   }
 
-  /** A new row is judged last, by its `create` rule, and until then the write may do with it as it likes. */
+  /** A row that this write has inserted allows everything: the final checks judge it by its `create` rule. */
   allows(action: Action): boolean {
     if (this.isNew) return true;
     if (this.verdicts.get(action)?.allowed !== true) return false;
@@ -66,18 +66,19 @@ export class StoredRow {
     return isOwnPolicyEnough || this.holdersAllow();
   }
 
+  /** Whether the caller may update each protected row that holds this one. */
   holdersAllow(): boolean {
-    if (this.table.isLink && this.isLeaving) return true;
+    if (this.table.isLink && this.isBeingRemoved) return true;
     return [...this.withHolders()].every(
       (row) =>
         row === this ||
         row.table.policy === undefined ||
-        row.isLeaving ||
-        (!row.wasGone && row.allows('update')),
+        row.isBeingRemoved ||
+        (!row.wasSoftDeleted && row.allows('update')),
     );
   }
 
-  /** This row and its holders, up to the first protected one on each way. Stored rows may form a circle. */
+  /** This row, its holders, and theirs, up to the nearest protected ones. The set keeps a cycle from looping. */
   private withHolders(): Set<StoredRow> {
     const rows = new Set<StoredRow>([this]);
     for (const row of rows)

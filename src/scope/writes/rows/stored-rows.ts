@@ -8,9 +8,9 @@ import type { Action } from '../../sql/placeholders.js';
 import { byKeys, narrowed, type RowQueries, type Selection } from './row-queries.js';
 import { isPossible, keyIn, labelOf, type RowValues } from './row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
-import { type Fates, StoredRow } from './stored-row.js';
+import { type NewAndRemoved, StoredRow } from './stored-row.js';
 
-/** What a write wants to know of some rows. It locks those for which any of the actions is permitted. */
+/** Which verdicts a write needs for some rows. Only the rows that permit one of the actions are locked. */
 export interface Need {
   readonly actions: readonly Action[];
   readonly lock: Lock;
@@ -19,14 +19,14 @@ export interface Need {
 }
 
 export interface Locking {
-  /** For rows that the write depends on, but does not change. */
+  /** The lock for rows that the write depends on, but does not change. */
   readonly dependency: Lock;
   /** Plain reads see a snapshot that may be older than the call, as in a caller's transaction on MySQL. */
   readonly hasOldSnapshot: boolean;
 }
 
 const STRENGTH = { none: 0, share: 1, write: 2 };
-/** A composite key takes parameters and a level of `OR` each. */
+/** Each composite key adds parameters and an `OR` to a statement, and databases limit both. */
 const COMPOSITE_KEYS_AT_ONCE = 1000;
 
 function* chunksOf<T>(items: readonly T[], size: number): Iterable<T[]> {
@@ -35,10 +35,11 @@ function* chunksOf<T>(items: readonly T[], size: number): Iterable<T[]> {
 
 /** Reads and locks the rows that one write depends on, each once, and many at a time. */
 export class StoredRows {
-  readonly fates: Fates = { inserted: new Set(), leaving: new Set() };
+  readonly newAndRemoved: NewAndRemoved = { inserted: new Set(), removing: new Set() };
   /** For each table and set of columns, its rows by the label of their values there. */
   private readonly indexes = new Map<TableRules, Map<string, Map<string, StoredRow>>>();
-  private readonly climbing = new Set<StoredRow>();
+  /** The rows whose holders are being loaded. Rows may hold one another in a cycle. */
+  private readonly loadingHolders = new Set<StoredRow>();
 
   constructor(
     private readonly call: ScopedCall,
@@ -57,7 +58,7 @@ export class StoredRows {
     const row = this.rowAt(table, key);
     row.values = new Map([...given, ...primaryColumns.map((it, at) => [it.databaseName, key[at]] as const)]);
     this.index(table, primaryColumns).set(labelOf(primaryColumns, key), row);
-    this.fates.inserted.add(row.name);
+    this.newAndRemoved.inserted.add(row.name);
     return row;
   }
 
@@ -70,7 +71,7 @@ export class StoredRows {
   ): Promise<void> {
     if (keys.length === 0) return;
     const table = this.rulesOf(metadata);
-    const need = await this.leastFor(table, wanted);
+    const need = await this.withoutNeedlessLock(table, wanted);
     const index = this.index(table, columns);
     const possible = keys.filter((key) =>
       columns.every((column, position) => isPossible(column, key[position])),
@@ -142,7 +143,7 @@ export class StoredRows {
   ): Promise<StoredRow[]> {
     const { metadata, policy, watched } = table;
     const { lock } = need;
-    // A row's field rules are asked with its own rule, while it is still as it was.
+    // The field rules are asked in the same statement, since they too are about the row before it changes.
     const isWritten = need.actions.some((action) => action !== 'read' && !action.startsWith('@'));
     const fieldRules = table.fields.flatMap(({ field, via }) =>
       isWritten && !via ? [field.read ?? [], field.write].flat() : [],
@@ -160,7 +161,7 @@ export class StoredRows {
       ({ key, values, answers }) => {
         const row = this.rowAt(table, key);
         row.values = new Map([...row.values, ...values]);
-        row.wasGone ??= row.isDeleted && !this.queries.withDeleted;
+        row.wasSoftDeleted ??= row.isDeleted && !this.queries.withDeleted;
         if (STRENGTH[lock] > STRENGTH[row.lock]) row.lock = lock;
         actions.forEach((action, index) =>
           this.noteVerdict(row, action, !policy || Number(answers[index]) === 1, isFinal),
@@ -179,20 +180,20 @@ export class StoredRows {
   }
 
   private async loadHolders({ holders }: TableRules, found: readonly StoredRow[], lock: Lock): Promise<void> {
-    const rows = holders.length === 0 ? [] : found.filter((row) => !this.climbing.has(row));
+    const rows = holders.length === 0 ? [] : found.filter((row) => !this.loadingHolders.has(row));
     if (rows.length === 0) return;
-    for (const row of rows) this.climbing.add(row);
+    for (const row of rows) this.loadingHolders.add(row);
     for (const { columns, target, targetColumns } of holders) {
       const keys = rows.map(({ values }) => keyIn(values, columns));
       await this.load(target, targetColumns, keys, { actions: ['update'], lock, areExpected: true });
     }
     for (const row of rows) {
-      this.climbing.delete(row);
+      this.loadingHolders.delete(row);
       const now = holders.flatMap(
         ({ columns, target, targetColumns }) =>
           this.get(target, targetColumns, keyIn(row.values, columns)) ?? [],
       );
-      // A holder that the call has moved the row away from still has its say.
+      // Earlier holders are kept, so that a row which this call has moved still needs `update` where it was.
       row.holders = [...new Set([...row.holders, ...now])];
     }
   }
@@ -224,7 +225,7 @@ export class StoredRows {
   }
 
   /** Nothing can take away a right to read that holds for every row, so no lock is needed for it. */
-  private async leastFor({ metadata, policy }: TableRules, need: Need): Promise<Need> {
+  private async withoutNeedlessLock({ metadata, policy }: TableRules, need: Need): Promise<Need> {
     if (policy === undefined || need.lock === 'none' || need.actions.join() !== 'read') return need;
     const { constant } = await this.call.binding.condition(metadata, 'read');
     return constant === undefined ? need : { ...need, lock: 'none' };
@@ -234,9 +235,10 @@ export class StoredRows {
     return actions.length === 0 || actions.some((action) => row.allows(action));
   }
 
+  /** Whether the row has been read with these verdicts and this lock already. */
   private satisfies(row: StoredRow | undefined, need: Need): boolean {
     if (row === undefined) return false;
-    if (row.isNew || this.climbing.has(row)) return true;
+    if (row.isNew || this.loadingHolders.has(row)) return true;
     const verdicts = need.actions.map((action) => row.verdicts.get(action));
     if (verdicts.includes(undefined)) return false;
     if (need.lock === 'none' || this.call.scope.dialect === 'sqlite' || !this.isPermitted(row, need))
@@ -255,11 +257,11 @@ export class StoredRows {
     const rows = this.index(table, []);
     const label = labelOf(table.metadata.primaryColumns, key);
     let row = rows.get(label);
-    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, this.fates)));
+    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, this.newAndRemoved)));
     return row;
   }
 
-  /** With no columns: every row that is known, by its exact key. */
+  /** The known rows by their values in these columns. The index for no columns holds every row, by its stored key. */
   private index(table: TableRules, columns: readonly ColumnMetadata[]): Map<string, StoredRow> {
     let indexes = this.indexes.get(table);
     if (indexes === undefined) this.indexes.set(table, (indexes = new Map<string, never>()));

@@ -9,6 +9,7 @@ export interface CreateReads {
   readonly lists: RelationMetadata[][];
   /** The tables of the related rows whose policies it delegates to. */
   readonly delegatedTo: ReadonlySet<string>;
+  /** The rule needs a recursive query. */
   readonly isRecursive: boolean;
 }
 

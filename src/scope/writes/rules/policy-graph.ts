@@ -12,7 +12,7 @@ import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
 /** What is left of a path after some of its relations. */
 export type PathRest = Pick<PolicyPath, 'relations' | 'column'>;
 
-/** What the policies make of one foreign key. */
+/** How the policies use one foreign key. Its target is the entity that it points at. */
 export interface KeyUse {
   /** A policy goes from the target to the rows that point at it, as from a project to its memberships. */
   isListed?: boolean;
@@ -26,30 +26,34 @@ export interface KeyUse {
   leadsToOwner?: boolean;
   /** The row's rules delegate through this key, so to change it is to move the row. */
   isDelegated?: boolean;
-  /** The ways on from the target to a tenant. */
+  /** For each tenant path that crosses this key, the rest of it from the target on. */
   toTenant?: PathRest[];
 }
 
-/** A place in a table with no policy from which a policy goes on to look for the caller. */
+/**
+ * A policy looks for the caller by way of a table that has no policy, as `this.team.leadId == principal.id` does by way
+ * of the team. This is the rest of that path, from the table on.
+ */
 export interface CallerPath extends PathRest {
   /** The policy's entity. */
   readonly from: EntityMetadata;
+  /** The expression for what the policy looks for, such as `principal.id`. */
   readonly sought: string;
-  /** The key by which the policy lists the table's rows. With none, other rows point at them. */
+  /** The foreign key by which the policy lists the table's rows. It is empty where a to-one relation leads to them. */
   readonly listedBy: readonly ColumnMetadata[];
   /** In a join table, the key to the row at which `relations` start. */
   readonly linkedBy: readonly ColumnMetadata[];
-  /** No foreign key constraint keeps stored rows from pointing at a row before it exists. */
-  readonly mayBeAwaited: boolean;
+  /** With no foreign key constraint, stored rows may already point at the key of a row that is inserted now. */
+  readonly lacksConstraint: boolean;
   /** The table's columns that the policy follows or compares. */
   readonly followed: readonly ColumnMetadata[];
 }
 
-/** What the policies make of one table. */
+/** How the policies use one table. */
 export interface TableUse {
   /** A policy reaches its rows through a to-many relation, or the inverse side of a one-to-one. */
   isGranting?: boolean;
-  /** Other rows reach a policy's answer by pointing at its rows. */
+  /** A policy reaches its rows through a foreign key, as a task's reaches its project. */
   isParent?: boolean;
   /** The columns of a granting row that say whom or what it grants. */
   readonly repointing: Set<string>;
@@ -116,9 +120,10 @@ export class PolicyGraph {
       else (use.toTenant ??= []).push({ relations: rest, column });
     }
 
+    // The columns of the related row that the path goes on with: its next foreign key, or the column at the end.
     const [next] = rest;
     const followed = next ? (next.isWithJoinColumn ? next.joinColumns : []) : column ? [column] : [];
-    const place = { relations: rest, linkedBy: [], mayBeAwaited: false };
+    const place = { relations: rest, linkedBy: [], lacksConstraint: false };
     if (junction) {
       this.addGranting(junction, [...back, ...onward]);
       this.addCallerPath(junction, read, {
@@ -133,15 +138,15 @@ export class PolicyGraph {
     if (back.length > 0 && typeof by !== 'string')
       for (const { databaseName } of followed) this.table(entity).readByRule.add(databaseName);
     if (onward.length > 0) this.table(entity).isParent = true;
-    // Where the path ends in the related row's key, the caller is put there by the key that points at it.
+    // A path such as `author.id` is decided by the foreign key alone, so writes to the related row do not matter.
     if (endsInKey) return;
-    const mayBeAwaited =
+    const lacksConstraint =
       onward.length > 0 &&
       !(relation.inverseRelation?.isOwning ? relation.inverseRelation : relation).createForeignKeyConstraints;
     this.addCallerPath(entity, read, {
       ...place,
       listedBy,
-      mayBeAwaited,
+      lacksConstraint,
       followed: [...listedBy, ...followed],
     });
   }

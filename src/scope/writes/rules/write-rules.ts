@@ -15,7 +15,10 @@ export interface Reference extends ForeignKey, Readonly<KeyUse> {
   readonly needs: 'read' | 'update' | undefined;
   /** The row belongs to the one that it points at. */
   readonly isHolder: boolean;
-  /** These rows name the target's owners or its tenant, and no rule of their own says who may add one. */
+  /**
+   * The target's owners or its tenant come from a list of these rows, as a project's do from its memberships, and no
+   * rule of the rows' own says who may add one.
+   */
   readonly isUnguardedList: boolean;
 }
 
@@ -24,8 +27,9 @@ export interface TableRules {
   /** The entity that its rows are judged as: the one with the policy, where several map the table. */
   readonly metadata: EntityMetadata;
   readonly policy: EntityPolicy | undefined;
-  /** It is protected, belongs to a protected row, or a policy depends on it. */
+  /** The table is protected, its rows belong to protected ones, or a policy depends on it. */
   readonly isGuarded: boolean;
+  /** The table is the join table of a many-to-many. */
   readonly isLink: boolean;
   readonly isGranting: boolean;
   readonly isParent: boolean;
@@ -142,6 +146,7 @@ export class WriteRules {
   ): Reference {
     const use = this.graph.key(key.columns);
     const isHolder = holders.includes(key);
+    // To point a user at a profile that the user cascades to is to take that profile over.
     const takesTarget =
       !this.scope.protects(key.target) &&
       this.holdersOf(key.target).some(({ targetColumns }) => targetColumns === key.columns);
@@ -153,7 +158,8 @@ export class WriteRules {
       ...use,
       needs: hasJudge ? needs : undefined,
       isHolder,
-      // Being in a tenant is no right to change it, as by naming its owners.
+      // A key that holds the caller's tenant id normally needs no right to the tenant's row. It does where the new row
+      // changes the tenant, as a membership would that makes its user an owner of the organization.
       holds: use.holds === 'tenant' && (isHolder || use.listedFor === 'owner') ? undefined : use.holds,
       isUnguardedList:
         use.listedFor !== undefined &&
@@ -211,7 +217,7 @@ export class WriteRules {
   }
 }
 
-/** Whether anyone may add a row to this list who names themselves in it. */
+/** Whether callers can add themselves to this list, since its `create` rule is `isOwner()` and the new row meets it. */
 function isOpenToJoin(policy: EntityPolicy | undefined, { inverse }: ForeignKey): boolean {
   if (policy === undefined) return true;
   const isMetByRow = policy.ownerPaths.some(

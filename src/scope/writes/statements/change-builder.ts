@@ -18,12 +18,12 @@ import {
 } from '../../typeorm/internals.js';
 import { isLifted, notOffered } from '../denials.js';
 import { keyOn, type RowValues } from '../rows/row-values.js';
-import { type ChangeStatement, sendAlone, sendAsPart } from './changes.js';
+import { type ChangeStatement, sendCriteriaWrite, sendWithinWrite } from './changes.js';
 import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
 /** The parts of a statement that are noted while TypeORM writes it. */
 interface Parts {
-  /** In `save` and its kin, TypeORM names each row by its key. */
+  /** The keys of the statement's rows, where TypeORM sends it for an entity write such as `save`. */
   readonly keyed: readonly unknown[] | undefined;
   where?: string;
   set?: string;
@@ -98,13 +98,13 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
             ? [this.criteria].flat()
             : undefined;
       const copy = copyWith(this, {
-        parts: isJudged ? { keyed: write?.options.isByKey ? named : undefined } : false,
+        parts: isJudged ? { keyed: write?.options.isEntityWrite ? named : undefined } : false,
       });
       return executeThrough(call, copy, original, (draft) => {
         const statement = metadata && isJudged ? copy.statement(call, metadata, draft) : undefined;
         const proceed = (): ReturnType<typeof sendDraft> => {
           if (statement === undefined) return sendDraft(call, draft.runner, draft.sql, draft.parameters);
-          return write ? sendAsPart(write, statement) : sendAlone(call, draft.runner, statement);
+          return write ? sendWithinWrite(write, statement) : sendCriteriaWrite(call, draft.runner, statement);
         };
         return write ? write.statement(proceed) : proceed();
       });
@@ -125,7 +125,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
       const named = new Parameters(parameters);
       const assigned = set === undefined ? undefined : this.assignedIn(asDraft(set), metadata, parameters);
-      // To add to a column tells nothing of it.
+      // An increment reads only its own column, and shows nothing of it, so it needs no right to read.
       const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
         const text = typeof value === 'function' ? (value as () => string)().trim() : '';
         return text.startsWith(this.escape(name)) &&

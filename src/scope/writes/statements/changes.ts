@@ -12,7 +12,8 @@ import { byKeys, narrowed, RowQueries, type Selection } from '../rows/row-querie
 import type { RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { StoredRow } from '../rows/stored-row.js';
-import { bindAhead, lockingFor, Write } from '../write.js';
+import { evaluateRulesEarly } from '../rules/early-evaluation.js';
+import { lockingFor, Write } from '../write.js';
 
 type Restriction = Pick<Selection, 'where' | 'isByKey'>;
 
@@ -20,11 +21,11 @@ type Restriction = Pick<Selection, 'where' | 'isByKey'>;
 export interface ChangeStatement {
   readonly table: TableRules;
   readonly action: 'update' | 'delete';
-  /** TypeORM's name for it: `update`, `delete`, `soft-delete` or `restore`. */
+  /** TypeORM's name for the statement: `update`, `delete`, `soft-delete` or `restore`. */
   readonly kind: string;
   /** Absent for a DELETE. */
   readonly assigned: RowValues | undefined;
-  /** Its result holds values of the rows. */
+  /** The result holds values of the rows, as with `returning`. */
   readonly revealsRows: boolean;
   /** The hidden fields that its values or its order may read. */
   readonly reads: readonly ReadGuard[];
@@ -33,7 +34,7 @@ export interface ChangeStatement {
   readonly parameters: Parameters;
   /** The rows that its criteria match. */
   selection(): Selection;
-  /** Sends it, for those of its rows that meet this condition. */
+  /** Sends the statement, for those of its rows that also meet this condition. */
   send(rows: Restriction): Promise<QueryResult>;
 }
 
@@ -68,7 +69,7 @@ async function permittedRows(
   // As a plain condition, the rule's subquery may become a join that scans, and so locks, the whole of its table.
   const forEachRow = `CASE WHEN ${rule} THEN 1 ELSE 0 END = 1`;
   const [selection, unlocked] = [statement.selection(), queries.rule(metadata, statement.action, 'none')];
-  // An old snapshot would leave out rows that the statement should reach, so it is used only to avoid strangers'.
+  // A list of keys from an old snapshot would miss newer rows, so it is made only if a stranger's row matches too.
   if (hasOldSnapshot && (await queries.count(metadata, narrowed(selection, `${unlocked} IS NOT TRUE`))) === 0)
     return { where: forEachRow };
   const keys = (await queries.select(metadata, narrowed(selection, unlocked))).map(({ key }) => key);
@@ -76,14 +77,14 @@ async function permittedRows(
 }
 
 /** A criteria write. It leaves alone the rows that its rule does not permit. */
-export async function sendAlone(
+export async function sendCriteriaWrite(
   call: ScopedCall,
   runner: QueryRunner,
   statement: ChangeStatement,
 ): Promise<QueryResult> {
   const { table, action, kind, assigned } = statement;
   const withDeleted = kind === 'restore';
-  await bindAhead(call, table, action, [...(assigned?.keys() ?? [])]);
+  await evaluateRulesEarly(call, table, action, [...(assigned?.keys() ?? [])]);
   if (needsOnlyRule(statement)) {
     if (!table.policy) return statement.send({ where: '1 = 1' });
     const { hasOldSnapshot } = lockingFor(call, runner);
@@ -100,7 +101,7 @@ export async function sendAlone(
     );
   }
   return Write.run(call, runner, { withDeleted }, async (write) => {
-    if (!table.policy) return sendAsPart(write, statement);
+    if (!table.policy) return sendWithinWrite(write, statement);
     const { queries, locking } = write.rows;
     const permitted = await permittedRows(
       call,
@@ -128,7 +129,7 @@ export async function sendAlone(
 }
 
 /** A statement of `save`, `remove` or `relation()`. Every row that it changes must be permitted. */
-export async function sendAsPart(write: Write, statement: ChangeStatement): Promise<QueryResult> {
+export async function sendWithinWrite(write: Write, statement: ChangeStatement): Promise<QueryResult> {
   const { table, keys } = statement;
   const { metadata } = table;
   const action = write.options.transferred ? 'transfer' : statement.action;
@@ -140,12 +141,15 @@ export async function sendAsPart(write: Write, statement: ChangeStatement): Prom
     : await write.rows.select(table, statement.selection(), need);
   // Only `save` sends such statements unasked. In `relation()`, silence would confirm a guess about a hidden row.
   const isSkipped = (row: StoredRow): boolean =>
-    write.options.isByKey === true && !row.allows(action) && leavesAsItIs(statement, row);
+    write.options.isEntityWrite === true && !row.allows(action) && leavesAsItIs(statement, row);
   const changed = rows.filter((row) => !isSkipped(row));
   return sendFor(write, statement, action, changed);
 }
 
-/** TypeORM writes a null relation again though it was null, and a tree's paths again though nothing has moved. */
+/**
+ * Whether the statement changes nothing in this row. `save` writes a null relation again though it was null, and a
+ * tree's paths though nothing has moved.
+ */
 function leavesAsItIs({ table, kind, assigned }: ChangeStatement, row: StoredRow): boolean {
   if (kind !== 'update' || assigned === undefined || new RowChange(table, row, assigned).changed.length > 0)
     return false;
@@ -166,7 +170,7 @@ function leavesAsItIs({ table, kind, assigned }: ChangeStatement, row: StoredRow
   );
 }
 
-/** Judges the statement for these rows, and sends it for them alone: a row that has come to match since is not judged. */
+/** Judges the statement for these rows, and sends it for them alone, so that it misses a row that has come to match. */
 async function sendFor(
   write: Write,
   statement: ChangeStatement,

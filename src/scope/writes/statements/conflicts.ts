@@ -32,10 +32,15 @@ export class Conflicts {
    */
   readonly pinnedKey: Columns | undefined;
 
+  /**
+   * MySQL would overwrite a stranger's row that clashes on a key other than the one that was named. The statement is
+   * then sent with no conflict clause, and fails as a duplicate, as it does on other databases.
+   */
+  isPlainInsert = false;
+
   private readonly incoming: readonly Incoming[];
   private readonly clashesOnTarget = new Set<StoredRow>();
   private readonly byKey = new Map<string, StoredRow>();
-  private clashesWithStranger = false;
 
   private constructor(
     private readonly write: Write,
@@ -58,18 +63,10 @@ export class Conflicts {
     const others = !target || conflicts.isMySql ? uniqueKeysOf(statement.table.metadata) : [];
     for (const columns of others)
       if (columnsId(columns) !== columnsId(target ?? [])) await conflicts.findOn(columns, !target);
-    conflicts.clashesWithStranger =
+    conflicts.isPlainInsert =
       overwrite.length > 0 &&
       conflicts.stored.some((row) => !conflicts.clashesOnTarget.has(row) && !row.allows('update'));
     return conflicts;
-  }
-
-  /**
-   * MySQL would overwrite a stranger's row that clashes on a key other than the one that was named. The statement is
-   * then sent with no conflict clause, and fails as a duplicate, as it does on other databases.
-   */
-  get isPlainInsert(): boolean {
-    return this.clashesWithStranger;
   }
 
   get stored(): StoredRow[] {

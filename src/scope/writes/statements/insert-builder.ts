@@ -20,7 +20,8 @@ import {
 import { isLifted, notOffered } from '../denials.js';
 import type { TableRules } from '../rules/write-rules.js';
 import { Snapshot, stamp } from '../rows/stamps.js';
-import { bindAhead, Write } from '../write.js';
+import { evaluateRulesEarly } from '../rules/early-evaluation.js';
+import { Write } from '../write.js';
 import { conflictClauseOf, storedRowName } from './conflict-clause.js';
 import { type InsertStatement, sendInsert } from './inserts.js';
 import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
@@ -28,7 +29,7 @@ import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercep
 /** What is noted while TypeORM writes an INSERT. */
 interface Parts {
   readonly rows: Map<string, unknown>[];
-  /** The columns that scoping has filled in, each with the last value that it had and the SQL for that. */
+  /** The owner and tenant columns that were filled in, each with its latest value and that value's parameter. */
   readonly stamped: Map<ColumnMetadata, readonly [value: unknown, sql: string] | undefined>;
   hasReturningClause?: boolean;
 }
@@ -145,14 +146,14 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
               : sendDraft(call, draft.runner, draft.sql, draft.parameters);
           if (write) return write.statement(send);
           if (!statement) return send();
-          await bindAhead(call, statement.table, 'create', [
+          await evaluateRulesEarly(call, statement.table, 'create', [
             ...new Set(
               statement.rows.flatMap((row) =>
                 [...row].flatMap(([name, value]) => (value === null ? [] : name)),
               ),
             ),
           ]);
-          if (statement.conflict) await bindAhead(call, statement.table, 'update');
+          if (statement.conflict) await evaluateRulesEarly(call, statement.table, 'update');
           return Write.run(call, draft.runner, {}, send);
         },
       );

@@ -20,14 +20,15 @@ export interface InsertStatement {
   /** Each row's values. A column that gets its default is left out. */
   readonly rows: readonly RowValues[];
   readonly conflict: ConflictClause | undefined;
+  /** The SQL ends in a RETURNING clause, which TypeORM also adds of itself. */
   readonly hasReturningClause: boolean;
   /** The application has asked for columns back. */
   readonly hasReturning: boolean;
-  /** Its result holds more of a row than its key. */
+  /** The result holds more of a row than its key, whether the application or TypeORM has asked for it. */
   readonly returnsValues: boolean;
   /** The hidden fields of stored rows that its conflict clause may read. */
   readonly reads: readonly ReadGuard[];
-  /** Told of each row that turned out to be there already. */
+  /** Is called with the index of each row that turned out to be stored already. */
   readonly onStored: ((index: number) => void) | undefined;
 }
 
@@ -88,10 +89,10 @@ function noteNewRows(
   for (const [index, key] of keys.entries()) {
     const change = conflict ? undefined : inserts[index];
     const row = write.rows.inserted(table, key, change?.after);
-    write.atEnd.requireCreate(row);
+    write.finalChecks.requireCreate(row);
     for (const rule of change ? fieldsGivenTo(write, change) : (anyFieldRules ?? []))
-      write.atEnd.requireOfNew(row, rule);
-    if (table.policy && hasReturning) write.atEnd.requireStill(row, 'read');
+      write.finalChecks.requireOfNew(row, rule);
+    if (table.policy && hasReturning) write.finalChecks.requireAfterwards(row, 'read');
   }
   for (const [index, change] of inserts.entries())
     judgeCallerPaths(write, change, conflict ? keys : keys.slice(index, index + 1));

@@ -14,10 +14,10 @@ function writeRelation(builder: Builder, proceed: () => Promise<unknown>): Promi
   const { entityMetadata, inverseEntityMetadata, junctionEntityMetadata, isWithJoinColumn } = relation;
   const written = junctionEntityMetadata ?? (isWithJoinColumn ? entityMetadata : inverseEntityMetadata);
   if (call.write || isLifted(call)) return inCall(call, proceed);
-  const judgesAll = scope.writeRules.of(entityMetadata).isGuarded;
-  if (!judgesAll && !scope.writeRules.of(written).isGuarded) return inCall(call, proceed);
+  const judgesEveryTable = scope.writeRules.of(entityMetadata).isGuarded;
+  if (!judgesEveryTable && !scope.writeRules.of(written).isGuarded) return inCall(call, proceed);
   return onRunner(scope.dataSource, builder.queryRunner, (runner) =>
-    Write.run(call, runner, { judgesAll, settlesEach: true }, proceed),
+    Write.run(call, runner, { judgesEveryTable, checksEachStatement: true }, proceed),
   );
 }
 
