@@ -3,7 +3,7 @@ import type { RelationMetadata } from '../../policy/schema/column-type.js';
 import { forEachLoaded, noteScopedList } from '../../policy/rule/scoped-lists.js';
 import { withOuterJoins } from '../reads/outer-joins.js';
 import { callOn, currentCall, inCall, isScoped, scopeOf } from '../scoped-call.js';
-import { overlay, wrapMethod } from '../typeorm/hooks.js';
+import { withMembers, wrapMethod } from '../typeorm/hooks.js';
 import { type Builder, dataSourceIn, moveTo } from '../typeorm/internals.js';
 import { firstWall } from './first-wall.js';
 
@@ -13,7 +13,7 @@ const STAYS_SCOPED = Symbol('stays scoped');
 
 /** Gives a relation loader that is scoped whoever calls it, also after the scope has ended. */
 function scopedLoader(dataSource: DataSource): Loader {
-  return moveTo(overlay(dataSource.relationLoader, { [STAYS_SCOPED]: true }), dataSource);
+  return moveTo(withMembers(dataSource.relationLoader, { [STAYS_SCOPED]: true }), dataSource);
 }
 
 /**

@@ -10,7 +10,7 @@ import type {
 } from 'typeorm';
 import { narrowedFor } from '../reads/permitted.js';
 import { callOn, inCall, REPOSITORY } from '../scoped-call.js';
-import { callMethod, methodsNamed, overlay, standIn } from '../typeorm/hooks.js';
+import { callMethod, methodsNamed, withMembers, proxyWithMembers } from '../typeorm/hooks.js';
 import { dataSourceIn, moveTo } from '../typeorm/internals.js';
 import { hookManager } from './manager-hooks.js';
 
@@ -37,14 +37,14 @@ export class ScopedViews {
     private readonly repositoryFor: RepositoryMaker,
   ) {
     const managerOf = (manager: EntityManager): EntityManager => this.manager(manager);
-    const view: DataSource = overlay(original, {
+    const view: DataSource = withMembers(original, {
       [REPOSITORY]: name,
       // typeorm-transactional makes this a getter for the manager of the current transaction.
       get manager() {
         return managerOf(original.manager);
       },
       get relationLoader() {
-        return moveTo(overlay(original.relationLoader, {}), view);
+        return moveTo(withMembers(original.relationLoader, {}), view);
       },
       createQueryRunner: (mode?: never) => this.runner(original.createQueryRunner(mode)),
       createEntityManager: (runner?: QueryRunner) => managerOf(original.createEntityManager(runner)),
@@ -62,7 +62,7 @@ export class ScopedViews {
   }
 
   private viewOf(original: EntityManager): EntityManager {
-    const view: EntityManager = overlay(original, {
+    const view: EntityManager = withMembers(original, {
       [ORIGINAL]: original,
       queryRunner: original.queryRunner && this.runner(original.queryRunner),
       ...methodsNamed(['getRepository', 'getTreeRepository'], (_self, _name, [target]) =>
@@ -88,7 +88,7 @@ export class ScopedViews {
       connection: dataSource,
       ...('dataSource' in original && { dataSource }),
     };
-    return standIn(original, members, (proceed) => this.scoped(proceed));
+    return proxyWithMembers(original, members, (proceed) => this.scoped(proceed));
   }
 
   private scoped(work: () => unknown): unknown {

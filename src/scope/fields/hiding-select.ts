@@ -5,7 +5,7 @@ import { currentCall } from '../scoped-call.js';
 import { columnSql } from '../sql/key-conditions.js';
 import { rulePlaceholder } from '../sql/placeholders.js';
 import { unscopable } from '../sql/sql-text.js';
-import { callMethod, copyWith, standIn } from '../typeorm/hooks.js';
+import { callMethod, copyWith, proxyWithMembers } from '../typeorm/hooks.js';
 import { type BuilderClass, type LoadedRows, mainEntityOf, type Selection } from '../typeorm/internals.js';
 import { covers, type ReadGuard } from './field-guards.js';
 import { HiddenProperties } from './hidden-properties.js';
@@ -61,21 +61,22 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
-      let draft = sql;
+      let template = sql;
       const aliases = sql.includes(TABLE) ? this.maskedAliases() : [];
       for (const { name, metadata, guards } of aliases) {
         for (const column of metadata.columns) {
           if (!column.query || !guards.some((guard) => covers(guard, column))) continue;
           const qualifier = this.escape(name);
-          draft = draft.replaceAll(`(${column.query(qualifier)})`, () => columnSql(qualifier, column));
+          template = template.replaceAll(`(${column.query(qualifier)})`, () => columnSql(qualifier, column));
         }
       }
       for (const alias of aliases) {
         const name = this.escape(alias.name);
-        draft = draft.replaceAll(`${TABLE} ${name}`, () => `${this.maskedTable(alias)} ${name}`);
+        template = template.replaceAll(`${TABLE} ${name}`, () => `${this.maskedTable(alias)} ${name}`);
       }
-      if (draft.includes(TABLE)) throw unscopable('it names a table with hidden fields, and not its entity.');
-      return super.replacePropertyNamesForTheWholeQuery(draft);
+      if (template.includes(TABLE))
+        throw unscopable('it names a table with hidden fields, and not its entity.');
+      return super.replacePropertyNamesForTheWholeQuery(template);
     }
 
     /** A derived table takes no index hint. */
@@ -143,7 +144,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       });
       const result = await super.executeEntitiesAndRawResults.call(
         copyWith(this, { load }),
-        standIn(runner, { broadcaster }),
+        proxyWithMembers(runner, { broadcaster }),
       );
       // Listeners may be off, and relations that are loaded by a query of their own come after them.
       if (!this.expressionMap.callListeners || this.expressionMap.relationLoadStrategy === 'query')

@@ -3,7 +3,7 @@
 import type { EntityManager, EntityTarget, ObjectLiteral, Repository } from 'typeorm';
 import { configError } from '../../support/config-error.js';
 import { scopeOf } from '../scoped-call.js';
-import { callMethod, overlay } from '../typeorm/hooks.js';
+import { callMethod, withMembers } from '../typeorm/hooks.js';
 import { type Builder, dataSourceIn, type ExpressionMap, mainEntityOf } from '../typeorm/internals.js';
 
 // The key is a string, because TypeORM's `clone` and `extend` do not copy symbols.
@@ -42,7 +42,7 @@ export function narrowedFor(repository: Repository<ObjectLiteral>, manager: Enti
       Object.assign(builder.expressionMap.mainAlias ?? {}, { [ACTIONS]: actions });
     return builder;
   };
-  const view: EntityManager = overlay(manager, {
+  const view: EntityManager = withMembers(manager, {
     createQueryBuilder,
     // `preload` reads through the data source's own manager, so its row is checked with a second query.
     async preload(target: EntityTarget<ObjectLiteral>, given: ObjectLiteral) {

@@ -7,7 +7,7 @@ import { protectedSourcesIn } from '../sql/named-tables.js';
 import { type Scoped, whileNesting } from '../sql/scoped-builder.js';
 import { send } from '../sql/send.js';
 import { contained } from '../sql/sql-text.js';
-import { copyWith, overlay } from '../typeorm/hooks.js';
+import { copyWith, withMembers } from '../typeorm/hooks.js';
 import {
   type BuilderClass,
   dataSourceIn,
@@ -116,9 +116,9 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
      * inside. It does not wait between making and running that builder, so the rules are evaluated beforehand.
      */
     private async loadPage(call: ScopedCall, runner: QueryRunner): Promise<{ entities: ObjectLiteral[] }> {
-      const draft = this.draft();
-      await call.binding.prepare(draft);
-      const forIds = overlay(runner, {
+      const template = this.sqlTemplate();
+      await call.binding.prepare(template);
+      const forIds = withMembers(runner, {
         query(sql: string, values: unknown[], isStructured: true) {
           // The query cache sends its own statements through the same runner.
           if (!sql.includes('distinctAlias')) return runner.query(sql, values, isStructured);
@@ -128,7 +128,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       });
       const map = this.expressionMap;
       const { cache } = map;
-      if (!this.mayBeCached(draft)) map.cache = false;
+      if (!this.mayBeCached(template)) map.cache = false;
       let page;
       try {
         page = whileNesting(call.binding, () => super.executeEntitiesAndRawResults(forIds));
@@ -147,31 +147,34 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
       return this.inCall(async (call) => {
-        const draft = this.draft();
-        const statement = await call.binding.statement(draft, this.ownParameters());
-        if (this.mayBeCached(draft)) return original.loadRawResults.call(this.sending(statement), runner);
+        const template = this.sqlTemplate();
+        const statement = await call.binding.statement(template, this.ownParameters());
+        if (this.mayBeCached(template)) return original.loadRawResults.call(this.sending(statement), runner);
         return (await sendRead(call, runner, ...statement)).records;
       });
     }
 
     override execute(): Promise<unknown> {
       return this.inCall(async ({ binding }) =>
-        original.execute.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
+        original.execute.call(
+          this.sending(await binding.statement(this.sqlTemplate(), this.ownParameters())),
+        ),
       );
     }
 
     override stream(): Promise<unknown> {
       this.expressionMap.queryEntity = false;
       return this.inCall(async ({ binding }) =>
-        original.stream.call(this.sending(await binding.statement(this.draft(), this.ownParameters()))),
+        original.stream.call(this.sending(await binding.statement(this.sqlTemplate(), this.ownParameters()))),
       );
     }
 
     /** A protected table is never cached: the result would outlive a transfer, and one cache id serves every caller. */
-    private mayBeCached(draft: string): boolean {
+    private mayBeCached(template: string): boolean {
       const { scope } = this;
-      if (scope.dataSource.queryResultCache === undefined || draft.includes(PLACEHOLDER_START)) return false;
-      return protectedSourcesIn(draft, scope).length === 0;
+      if (scope.dataSource.queryResultCache === undefined || template.includes(PLACEHOLDER_START))
+        return false;
+      return protectedSourcesIn(template, scope).length === 0;
     }
 
     /** A view of this builder through which TypeORM's own code sends a statement that is already filled in. */

@@ -8,23 +8,23 @@ const CHECKSUMS =
 
 const digestOf = (sql: string): string => createHash('sha256').update(sql).digest('hex').slice(0, 12);
 
-export function withChecksum(draft: string): string {
+export function withChecksum(template: string): string {
   // TypeORM knows a subquery by the parentheses at its ends.
-  if (draft.startsWith('(') && draft.endsWith(')')) return `(${withChecksum(draft.slice(1, -1))})`;
-  return `${draft} /*checksum ${draft.length} ${digestOf(draft)}*/`;
+  if (template.startsWith('(') && template.endsWith(')')) return `(${withChecksum(template.slice(1, -1))})`;
+  return `${template} /*checksum ${template.length} ${digestOf(template)}*/`;
 }
 
 /**
  * Replaces each subquery whose checksum is right with one that reads no table, so that only raw SQL is left to check.
  */
-export function withoutScopedSubqueries(draft: string): string {
+export function withoutScopedSubqueries(template: string): string {
   let result = '';
-  let end = draft.length;
-  for (const { 0: checksum, 1: length, 2: digest, index } of [...draft.matchAll(CHECKSUMS)].reverse()) {
+  let end = template.length;
+  for (const { 0: checksum, 1: length, 2: digest, index } of [...template.matchAll(CHECKSUMS)].reverse()) {
     const start = index - Number(length);
-    if (index >= end || start < 0 || digestOf(draft.slice(start, index)) !== digest) continue;
-    result = ` SELECT 1 FROM (SELECT 1) ${draft.slice(index + checksum.length, end)}${result}`;
+    if (index >= end || start < 0 || digestOf(template.slice(start, index)) !== digest) continue;
+    result = ` SELECT 1 FROM (SELECT 1) ${template.slice(index + checksum.length, end)}${result}`;
     end = start;
   }
-  return draft.slice(0, end) + result;
+  return template.slice(0, end) + result;
 }

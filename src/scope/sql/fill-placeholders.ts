@@ -48,16 +48,16 @@ export class Binding {
   }
 
   /** Waits for the providers that the template's rules call, so that `resolve` can be synchronous. */
-  prepare(draft: string): MaybePromise<unknown> {
+  prepare(template: string): MaybePromise<unknown> {
     let ready: MaybePromise<unknown> = undefined;
-    for (const [, body = ''] of draft.matchAll(PLACEHOLDERS))
+    for (const [, body = ''] of template.matchAll(PLACEHOLDERS))
       if (!this.written.has(body)) ready = andThen(ready, () => this.answer(readPlaceholder(body)));
     return ready;
   }
 
   /** The template with SQL in place of each placeholder. The values that it needs are added to `parameters`. */
-  resolve(draft: string): string {
-    return draft.replace(PLACEHOLDERS, (_, body: string) => {
+  resolve(template: string): string {
+    return template.replace(PLACEHOLDERS, (_, body: string) => {
       let sql = this.written.get(body);
       if (sql === undefined)
         this.written.set(body, (sql = this.write(body, () => `scope__${this.parameterCount++}`)));
@@ -69,8 +69,8 @@ export class Binding {
    * Like `resolve`, for SQL that is to be pasted into another query. Each parameter is named after its placeholder, so
    * a builder and its clone give the same names.
    */
-  asText(draft: string): string {
-    return draft.replace(PLACEHOLDERS, (_, body: string) => {
+  asText(template: string): string {
+    return template.replace(PLACEHOLDERS, (_, body: string) => {
       const prefix = `scope_${createHash('sha256').update(body).digest('hex').slice(0, 12)}_`;
       let count = 0;
       const sql = this.write(body, () => `${prefix}${count++}`);
@@ -79,11 +79,11 @@ export class Binding {
   }
 
   /** The SQL and the parameters to send, in the driver's own form. */
-  statement(draft: string, parameters: ObjectLiteral): MaybePromise<[string, unknown[]]> {
-    return andThen(this.prepare(draft), () =>
+  statement(template: string, parameters: ObjectLiteral): MaybePromise<[string, unknown[]]> {
+    return andThen(this.prepare(template), () =>
       withPlaceholders(
         this.scope.dataSource,
-        this.resolve(draft),
+        this.resolve(template),
         Object.assign(parameters, this.parameters),
       ),
     );

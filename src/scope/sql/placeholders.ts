@@ -67,6 +67,6 @@ export function filledPlaceholder(body: string, sql: string): string {
 }
 
 /** Puts the placeholders back into SQL that a scoped builder's `getQuery()` has given. */
-export function asDraft(sql: string): string {
+export function asTemplate(sql: string): string {
   return sql.includes('/*scope ') ? sql.replace(FILLED_PLACEHOLDERS, `${PLACEHOLDER_START}$1}}`) : sql;
 }

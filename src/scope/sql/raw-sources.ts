@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import type { DataSourceScope } from '../data-source-scope.js';
 import type { ExpressionMap } from '../typeorm/internals.js';
-import { asDraft } from './placeholders.js';
+import { asTemplate } from './placeholders.js';
 import { protectedSourcesIn } from './named-tables.js';
 import { withoutScopedSubqueries } from './checksums.js';
 import { unscopable } from './sql-text.js';
@@ -13,7 +13,7 @@ const bare = (name: string): string =>
     .toLowerCase();
 
 function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
-  const [entity] = protectedSourcesIn(withoutScopedSubqueries(asDraft(sql)), scope, true);
+  const [entity] = protectedSourcesIn(withoutScopedSubqueries(asTemplate(sql)), scope, true);
   if (entity) {
     throw unscopable(
       `it reaches ${entity} through raw SQL. Name the entity, or use subQuery(); or lift the scope with runAsSystem.`,

@@ -5,7 +5,7 @@ import { checkCriteria, refusesAbsentValues } from './where-values.js';
 import { isSwitchedOn, newCall, scopeOf } from '../scoped-call.js';
 import { type Builder, type BuilderClass, dataSourceIn, mainEntityOf } from '../typeorm/internals.js';
 import type { Binding } from './fill-placeholders.js';
-import { asDraft, PLACEHOLDER_START, valuePlaceholder } from './placeholders.js';
+import { asTemplate, PLACEHOLDER_START, valuePlaceholder } from './placeholders.js';
 import { checkRawSources } from './raw-sources.js';
 import { withChecksum } from './checksums.js';
 import { asOneStatement, contained, replaceExpressions, unscopable } from './sql-text.js';
@@ -14,7 +14,7 @@ import { asOneStatement, contained, replaceExpressions, unscopable } from './sql
 export interface Scoped {
   readonly scope: DataSourceScope;
   /** The builder's SQL, with placeholders for what depends on the caller. */
-  draft(): string;
+  sqlTemplate(): string;
   /** The parameters that the application and TypeORM have set. */
   ownParameters(): ObjectLiteral;
   /** The conditions that the scope adds to the application's own, with AND. */
@@ -28,9 +28,9 @@ export interface Scoped {
  * call must give meanwhile: a template if the outer builder is scoped, or SQL filled by this binding if the outer
  * builder is a plain one of TypeORM's own making.
  */
-let nesting: 'draft' | Binding | undefined;
+let nesting: 'template' | Binding | undefined;
 
-export function whileNesting<T>(how: 'draft' | Binding, work: () => T): T {
+export function whileNesting<T>(how: 'template' | Binding, work: () => T): T {
   const outer = nesting;
   nesting = how;
   try {
@@ -54,9 +54,9 @@ export function scopedBuilder(
       return [];
     }
 
-    draft(): string {
+    sqlTemplate(): string {
       checkRawSources(this.expressionMap, this.scope);
-      return whileNesting('draft', () => super.getQuery());
+      return whileNesting('template', () => super.getQuery());
     }
 
     ownParameters(): ObjectLiteral {
@@ -64,13 +64,13 @@ export function scopedBuilder(
     }
 
     override getQuery(): string {
-      if (nesting === 'draft' || this.expressionMap.subQuery) return this.asSubquery();
-      return nesting ? nesting.resolve(this.draft()) : this.asText()[0];
+      if (nesting === 'template' || this.expressionMap.subQuery) return this.asSubquery();
+      return nesting ? nesting.resolve(this.sqlTemplate()) : this.asText()[0];
     }
 
     override getParameters(): ObjectLiteral {
       const { subQuery, mainAlias } = this.expressionMap;
-      if (nesting === 'draft' || subQuery || !mainAlias) return super.getParameters();
+      if (nesting === 'template' || subQuery || !mainAlias) return super.getParameters();
       return nesting ? Object.assign(super.getParameters(), nesting.parameters) : this.asText()[1];
     }
 
@@ -96,11 +96,12 @@ export function scopedBuilder(
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
-      let draft = asDraft(sql);
-      if (draft.includes('?#{')) draft = replaceExpressions(draft, this.scope.dialect, valuePlaceholder);
-      draft = super.replacePropertyNamesForTheWholeQuery(draft);
+      let template = asTemplate(sql);
+      if (template.includes('?#{'))
+        template = replaceExpressions(template, this.scope.dialect, valuePlaceholder);
+      template = super.replacePropertyNamesForTheWholeQuery(template);
       // The check comes after names are quoted, so that a property such as `union` is not taken for a keyword.
-      return draft.includes(PLACEHOLDER_START) ? asOneStatement(draft, this.scope.dialect) : draft;
+      return template.includes(PLACEHOLDER_START) ? asOneStatement(template, this.scope.dialect) : template;
     }
 
     override getWhereCondition(where: unknown): unknown {
@@ -115,7 +116,7 @@ export function scopedBuilder(
     }
 
     override getExistsCondition(subQuery: Builder): [string, ObjectLiteral] {
-      return whileNesting('draft', () => super.getExistsCondition(this.embedded(subQuery)));
+      return whileNesting('template', () => super.getExistsCondition(this.embedded(subQuery)));
     }
 
     override addCommonTableExpression(body: Builder | string, alias: string, options?: unknown): this {
@@ -165,23 +166,23 @@ export function scopedBuilder(
      * refuse it as raw SQL.
      */
     private asSubquery(): string {
-      const draft = this.draft();
-      if (!InstanceChecker.isSelectQueryBuilder(this)) return draft;
-      const text = draft.toLowerCase();
+      const template = this.sqlTemplate();
+      if (!InstanceChecker.isSelectQueryBuilder(this)) return template;
+      const text = template.toLowerCase();
       return [...this.scope.protectedTables.keys()].some((table) => text.includes(table))
-        ? withChecksum(draft)
-        : draft;
+        ? withChecksum(template)
+        : template;
     }
 
     /** The SQL and its parameters for the current caller, to be pasted into another query. */
     private asText(): [string, ObjectLiteral] {
       const { binding } = newCall(dataSourceIn(this));
-      const draft = this.asSubquery();
+      const template = this.asSubquery();
       // Under `@Scoped()`, the builder that takes this text is scoped too, and can wait for an asynchronous rule
       // itself.
-      if (isSwitchedOn(this.scope) && isPromise(binding.prepare(draft)))
-        return [draft, super.getParameters()];
-      return [binding.asText(draft), Object.assign(super.getParameters(), binding.parameters)];
+      if (isSwitchedOn(this.scope) && isPromise(binding.prepare(template)))
+        return [template, super.getParameters()];
+      return [binding.asText(template), Object.assign(super.getParameters(), binding.parameters)];
     }
   };
 }

@@ -10,11 +10,11 @@ export function send(runner: QueryRunner, sql: string, parameters: unknown[] = [
 }
 
 /** Fills a template's placeholders for the call's caller, and sends it. */
-export async function sendDraft(
+export async function sendTemplate(
   { binding }: ScopedCall,
   runner: QueryRunner,
-  draft: string,
+  template: string,
   parameters: ObjectLiteral,
 ): Promise<QueryResult> {
-  return send(runner, ...(await binding.statement(draft, parameters)));
+  return send(runner, ...(await binding.statement(template, parameters)));
 }

@@ -45,7 +45,7 @@ export function extension<T extends object>(members: (base: T) => object): (inst
   };
 }
 
-/** Makes one method for each name, all with the same body, as members for `extension` or `overlay`. */
+/** Makes one method for each name, all with the same body, as members for `extension` or `withMembers`. */
 export function methodsNamed<Self>(
   names: readonly string[],
   method: (self: Self, name: string, args: unknown[]) => unknown,
@@ -64,12 +64,12 @@ export function methodsNamed<Self>(
  * Gives an object that inherits from `original` and has `members` of its own. Inherited methods see those members, and
  * `original` does not change.
  */
-export function overlay<T extends object>(original: T, members: object): T {
+export function withMembers<T extends object>(original: T, members: object): T {
   return Object.create(original, Object.getOwnPropertyDescriptors(members)) as T;
 }
 
 /**
- * Like `overlay`, for an object that lives for one call. As a prototype it would give V8 a new layout each time,
+ * Like `withMembers`, for an object that lives for one call. As a prototype it would give V8 a new layout each time,
  * and that slows TypeORM's code for the whole process.
  */
 export function copyWith<T extends object>(original: T, members: object): T {
@@ -77,10 +77,10 @@ export function copyWith<T extends object>(original: T, members: object): T {
 }
 
 /**
- * Gives a proxy of `original` with some members replaced. Unlike with `overlay`, the other methods run on the original,
+ * Gives a proxy of `original` with some members replaced. Unlike with `withMembers`, the other methods run on the original,
  * inside `around`, so that they change its state.
  */
-export function standIn<T extends object>(
+export function proxyWithMembers<T extends object>(
   original: T,
   members: object,
   around: (proceed: () => unknown) => unknown = (proceed) => proceed(),

@@ -1,7 +1,7 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import { send } from '../../sql/send.js';
-import { callMethod, methodsNamed, copyWith, standIn } from '../../typeorm/hooks.js';
+import { callMethod, methodsNamed, copyWith, proxyWithMembers } from '../../typeorm/hooks.js';
 import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
 import { isAbsent, valueOn } from '../rows/row-values.js';
@@ -44,7 +44,7 @@ function afterFinalChecks(write: Write): QueryRunner['broadcaster'] {
 /** The query runner that TypeORM's `save` gets. Where it starts or ends a transaction, it acts on the write's. */
 function runnerFor(write: Write): QueryRunner {
   const { runner } = write;
-  return standIn(runner, {
+  return proxyWithMembers(runner, {
     broadcaster: afterFinalChecks(write),
     isTransactionActive: !write.isOwnTransaction,
     startTransaction: () => write.announce(),

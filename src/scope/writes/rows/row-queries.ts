@@ -6,7 +6,7 @@ import type { ScopedCall } from '../../scoped-call.js';
 import { columnSql, hasOneOf, type Key, Parameters } from '../../sql/key-conditions.js';
 import { type Lock, lockClause, ON_PRIMARY_KEY } from '../../sql/locks.js';
 import { type Action, rulePlaceholder } from '../../sql/placeholders.js';
-import { sendDraft } from '../../sql/send.js';
+import { sendTemplate } from '../../sql/send.js';
 import { isAbsent, labelOf, type RowValues, toProperty, toStored } from './row-values.js';
 import type { PathRest } from '../rules/policy-graph.js';
 
@@ -155,7 +155,7 @@ export class RowQueries {
    * locked rows makes the later of two such transactions fail with a serialization error.
    */
   async touchIfRepeatableRead(metadata: EntityMetadata, keys: readonly Key[]): Promise<void> {
-    const level = await sendDraft(this.call, this.runner, 'SHOW transaction_isolation', {});
+    const level = await sendTemplate(this.call, this.runner, 'SHOW transaction_isolation', {});
     const column = metadata.columns.findLast(
       ({ asExpression, isVirtualProperty, generatedIdentity }) =>
         !asExpression && !isVirtualProperty && !generatedIdentity,
@@ -163,7 +163,7 @@ export class RowQueries {
     if (level.records[0]?.transaction_isolation !== 'repeatable read' || column === undefined) return;
     const name = escapeName(metadata, column.databaseName);
     const { where, parameters } = byKeys(metadata, metadata.primaryColumns, keys);
-    await sendDraft(
+    await sendTemplate(
       this.call,
       this.runner,
       `UPDATE ${tableName(metadata)} SET ${name} = ${name} WHERE ${where}`,
@@ -180,7 +180,7 @@ export class RowQueries {
     const { prefix = '', where, parameters, isByKey } = selection;
     const { dialect } = this.call.scope;
     const hint = dialect === 'mysql' && lock !== 'none' && isByKey ? ON_PRIMARY_KEY : '';
-    const draft = `${prefix}SELECT ${list} FROM ${tableName(metadata)}${hint} WHERE ${where}${lockClause(lock, dialect)}`;
-    return (await sendDraft(this.call, this.runner, draft, parameters.values)).records;
+    const template = `${prefix}SELECT ${list} FROM ${tableName(metadata)}${hint} WHERE ${where}${lockClause(lock, dialect)}`;
+    return (await sendTemplate(this.call, this.runner, template, parameters.values)).records;
   }
 }

@@ -5,9 +5,9 @@ import { maskedCriteria, maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { Parameters } from '../../sql/key-conditions.js';
 import { alongPrimaryKey } from '../../sql/locks.js';
-import { asDraft, ROWS_PLACEHOLDER, rulePlaceholder } from '../../sql/placeholders.js';
+import { asTemplate, ROWS_PLACEHOLDER, rulePlaceholder } from '../../sql/placeholders.js';
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
-import { send, sendDraft } from '../../sql/send.js';
+import { send, sendTemplate } from '../../sql/send.js';
 import { listItems, unscopable } from '../../sql/sql-text.js';
 import { copyWith } from '../../typeorm/hooks.js';
 import {
@@ -100,11 +100,14 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const copy = copyWith(this, {
         parts: isJudged ? { keyed: write?.options.isEntityWrite ? named : undefined } : false,
       });
-      return executeThrough(call, copy, original, (draft) => {
-        const statement = metadata && isJudged ? copy.statement(call, metadata, draft) : undefined;
-        const proceed = (): ReturnType<typeof sendDraft> => {
-          if (statement === undefined) return sendDraft(call, draft.runner, draft.sql, draft.parameters);
-          return write ? sendWithinWrite(write, statement) : sendCriteriaWrite(call, draft.runner, statement);
+      return executeThrough(call, copy, original, (template) => {
+        const statement = metadata && isJudged ? copy.statement(call, metadata, template) : undefined;
+        const proceed = (): ReturnType<typeof sendTemplate> => {
+          if (statement === undefined)
+            return sendTemplate(call, template.runner, template.sql, template.parameters);
+          return write
+            ? sendWithinWrite(write, statement)
+            : sendCriteriaWrite(call, template.runner, statement);
         };
         return write ? write.statement(proceed) : proceed();
       });
@@ -124,7 +127,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const { queryType, extraReturningColumns, allOrderBys } = this.expressionMap;
       const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
       const named = new Parameters(parameters);
-      const assigned = set === undefined ? undefined : this.assignedIn(asDraft(set), metadata, parameters);
+      const assigned = set === undefined ? undefined : this.assignedIn(asTemplate(set), metadata, parameters);
       // An increment reads only its own column, and shows nothing of it, so it needs no right to read.
       const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
         const text = typeof value === 'function' ? (value as () => string)().trim() : '';
@@ -151,7 +154,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
             : undefined,
         parameters: named,
         selection: () => ({
-          prefix: withNames(whileNesting('draft', () => this.createCteExpression())),
+          prefix: withNames(whileNesting('template', () => this.createCteExpression())),
           where: withNames(where).slice(' WHERE '.length).replace(ROWS_PLACEHOLDER, '1 = 1'),
           parameters: named,
         }),

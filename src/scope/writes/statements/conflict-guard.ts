@@ -78,11 +78,11 @@ export function guardedUpsert(
   conflicts: Conflicts,
   parameters: Parameters,
 ): string {
-  const { table, draft } = statement;
+  const { table, template } = statement;
   const { metadata } = table;
   const { clause, pinnedKey = [] } = conflicts;
   const { overwrite } = clause;
-  if (overwrite.length === 0) return draft.sql;
+  if (overwrite.length === 0) return template.sql;
 
   const dialect = dialectOf(metadata);
   const assignments = (valueOf: (column: ColumnMetadata, index: number) => string): string =>
@@ -91,9 +91,9 @@ export function guardedUpsert(
       .map((it, index) => `${escapeName(metadata, it.databaseName)} = ${valueOf(it, index)}`)
       .join(', ');
   const written = assignments(incomingSql);
-  const start = draft.sql.lastIndexOf(written);
+  const start = template.sql.lastIndexOf(written);
   if (start < 0) throw unscopable('its conflict clause has an unknown form.');
-  const [head, tail] = [draft.sql.slice(0, start), draft.sql.slice(start + written.length)];
+  const [head, tail] = [template.sql.slice(0, start), template.sql.slice(start + written.length)];
   if (conflicts.isPlainInsert) return head + tail;
 
   const qualifier = storedRowName(metadata, clause.alias);

@@ -5,7 +5,7 @@ import { covers, guardsReadBy, type ReadGuard } from '../../fields/field-guards.
 import { maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { type Scoped, whileNesting } from '../../sql/scoped-builder.js';
-import { sendDraft } from '../../sql/send.js';
+import { sendTemplate } from '../../sql/send.js';
 import { contained, listItems, unscopable } from '../../sql/sql-text.js';
 import { copyWith } from '../../typeorm/hooks.js';
 import {
@@ -40,11 +40,11 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
     /** Set on the copy that is executed: `false` where nothing is judged. */
     private parts: Parts | false | undefined;
 
-    override draft(): string {
+    override sqlTemplate(): string {
       const metadata = this.parts === undefined ? mainEntityOf(this) : undefined;
       if (metadata && this.scope.writeRules.of(metadata).isGuarded)
         notOffered(`The SQL of an INSERT into ${metadata.name}`, 'Use execute().');
-      return super.draft();
+      return super.sqlTemplate();
     }
 
     override getParameters(): ObjectLiteral {
@@ -56,7 +56,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         typeof source === 'function'
           ? (builder: Builder) => this.embedded(source(builder))
           : this.embedded(source);
-      return whileNesting('draft', () => super.valuesFromSelect(scoped));
+      return whileNesting('template', () => super.valuesFromSelect(scoped));
     }
 
     override createReturningExpression(kind: string): string {
@@ -136,14 +136,14 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         call,
         copyWith(this, { parts: isJudged ? parts : false }),
         original,
-        async (draft) => {
+        async (template) => {
           const statement = isJudged
-            ? this.statement(table, parts, objects.length, draft, onStored)
+            ? this.statement(table, parts, objects.length, template, onStored)
             : undefined;
           const send = (into = write): Promise<QueryResult> =>
             into && statement
               ? sendInsert(into, statement)
-              : sendDraft(call, draft.runner, draft.sql, draft.parameters);
+              : sendTemplate(call, template.runner, template.sql, template.parameters);
           if (write) return write.statement(send);
           if (!statement) return send();
           await evaluateRulesEarly(call, statement.table, 'create', [
@@ -154,7 +154,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
             ),
           ]);
           if (statement.conflict) await evaluateRulesEarly(call, statement.table, 'update');
-          return Write.run(call, draft.runner, {}, send);
+          return Write.run(call, template.runner, {}, send);
         },
       );
     }
@@ -170,12 +170,12 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       table: TableRules,
       parts: Parts,
       count: number,
-      draft: Draft,
+      template: Draft,
       onStored?: (index: number) => void,
     ): InsertStatement {
       return {
         table,
-        draft,
+        template,
         rows: Array.from({ length: count }, (_, index) => parts.rows[index] ?? new Map<string, unknown>()),
         conflict: conflictClauseOf(this, table.metadata),
         hasReturningClause: parts.hasReturningClause === true,

@@ -3,7 +3,7 @@
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { dataSourceOf } from '../../../policy/schema/data-sources.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
-import { send, sendDraft } from '../../sql/send.js';
+import { send, sendTemplate } from '../../sql/send.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { notOffered } from '../denials.js';
 import { byKeys, exactSql, keyOfRecord } from '../rows/row-queries.js';
@@ -38,7 +38,7 @@ const untoldKeys = (entity: string): Error =>
   new Error(`A new ${entity} cannot be judged, because the database did not tell its key.`);
 
 function sendAs({ write, sql, parameters }: JudgedInsert, ending = ''): Promise<QueryResult> {
-  return sendDraft(write.call, write.runner, sql + ending, parameters.values);
+  return sendTemplate(write.call, write.runner, sql + ending, parameters.values);
 }
 
 /** Whether each row will be stored with just the values that it has in these columns. MySQL generates a key for 0. */

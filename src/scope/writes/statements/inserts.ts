@@ -16,7 +16,7 @@ import type { Draft } from './intercept.js';
 /** An INSERT that has not been sent. */
 export interface InsertStatement {
   readonly table: TableRules;
-  readonly draft: Draft;
+  readonly template: Draft;
   /** Each row's values. A column that gets its default is left out. */
   readonly rows: readonly RowValues[];
   readonly conflict: ConflictClause | undefined;
@@ -44,7 +44,7 @@ function withDefaultReferences({ references }: TableRules, values: RowValues): R
 
 /** Judges an insert or an upsert, and sends it as TypeORM wrote it. Its new rows are left to the final checks. */
 export async function sendInsert(write: Write, statement: InsertStatement): Promise<QueryResult> {
-  const { table, draft, rows, conflict } = statement;
+  const { table, template, rows, conflict } = statement;
   const { metadata, policy } = table;
   if (policy && !conflict && (await write.call.binding.condition(metadata, 'create')).constant === false)
     throw write.denial(metadata, 'create', `the create rule of ${metadata.name} is not true for the caller`);
@@ -61,8 +61,8 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
   const overwritten = updates.flatMap(({ stored }) => stored ?? []);
   await requireShown(write, statement.reads, overwritten);
 
-  const parameters = new Parameters({ ...draft.parameters });
-  const sql = conflicts ? guardedUpsert(statement, conflicts, parameters) : draft.sql;
+  const parameters = new Parameters({ ...template.parameters });
+  const sql = conflicts ? guardedUpsert(statement, conflicts, parameters) : template.sql;
   const sending = sendForKeys({ write, statement, sql, parameters, rows: newRows, conflicts });
   const { result, keys } = await sending.catch((error: unknown) => {
     if (!conflicts || !isFailedAssertion(error, write.call.scope.dialect)) throw error;

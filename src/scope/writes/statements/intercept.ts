@@ -2,7 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { withoutHiddenValues } from '../../fields/hiding-writes.js';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import type { Scoped } from '../../sql/scoped-builder.js';
-import { copyWith, standIn } from '../../typeorm/hooks.js';
+import { copyWith, proxyWithMembers } from '../../typeorm/hooks.js';
 import { type Builder, mainEntityOf, type QueryResult } from '../../typeorm/internals.js';
 import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
@@ -22,7 +22,7 @@ export function executeThrough(
   call: ScopedCall,
   builder: Builder & Scoped,
   original: Builder,
-  send: (draft: Draft) => Promise<QueryResult>,
+  send: (template: Draft) => Promise<QueryResult>,
 ): Promise<unknown> {
   const run = (runner: QueryRunner): Promise<unknown> => {
     const query = async (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
@@ -32,11 +32,11 @@ export function executeThrough(
         : result;
     };
     const intercepted = copyWith(builder, {
-      queryRunner: standIn(runner, { query }),
+      queryRunner: proxyWithMembers(runner, { query }),
       // A function in a value is the application's code, and any subquery that it builds is scoped.
       getQueryAndParameters: () =>
         inCall({ ...call, write: undefined, seesAllRows: false }, () => [
-          builder.draft(),
+          builder.sqlTemplate(),
           builder.ownParameters(),
         ]),
     });
