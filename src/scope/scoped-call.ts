@@ -40,6 +40,8 @@ export interface ScopedCall {
   readonly write?: Write;
   /** TypeORM's own reads for a write see every row, or it would take someone else's row for a new one. */
   readonly seesAllRows?: boolean;
+  /** What TypeORM reads now is copied to the application's objects, so fields are hidden despite `seesAllRows`. */
+  readonly isReadingBack?: boolean;
   /** The transaction is one that plain TypeORM would not have had, so subscribers are not told of it. */
   readonly isSilent?: boolean;
 }

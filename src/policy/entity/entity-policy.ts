@@ -141,8 +141,9 @@ export class EntityPolicy {
       );
   }
 
+  /** A table's field rules are asked of every class in it. One that only a sibling class has permits all. */
   private knownRule(name: string): string {
-    return this.extraRules.has(name) ? name : this.known(name);
+    return this.extraRules.has(name) || name.startsWith('@fields.') ? name : this.known(name);
   }
 
   private known(action: string): string {

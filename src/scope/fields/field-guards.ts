@@ -5,16 +5,20 @@ import { type Field, fieldsOf, namesColumn } from '../../policy/entity/field.js'
 import { configError } from '../../support/config-error.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { keysOf } from '../foreign-keys.js';
+import { bareTableName, tableId } from '../table-names.js';
 
-/** What a field means for one table. A list's field also guards the keys that make it up, in another table. */
+/**
+ * The columns of one table that a field's rules protect. A field that is a list has a second guard, on the table
+ * that holds the list's keys: a rule on `Employee.reviews` guards `review.employeeId`.
+ */
 export interface FieldGuard {
   readonly field: Field;
   /** The entity whose policy has the field. */
   readonly entity: EntityMetadata;
   readonly columns: readonly ColumnMetadata[];
-  /** The key to the row that has the field, where that is not the row itself. */
+  /** On a list's second guard, the foreign key to the row that has the field. */
   readonly via?: readonly ColumnMetadata[];
-  /** The rows are nothing but the list's links, so they are hidden whole. */
+  /** The list's keys are the table's primary key, as in a join table, so its rows are hidden whole. */
   readonly isLink?: boolean;
 }
 
@@ -26,9 +30,22 @@ export function covers({ columns }: FieldGuard, { databaseName }: ColumnMetadata
   return columns.some((column) => column.databaseName === databaseName);
 }
 
-/** The guards whose columns some SQL may read. `*` and the table's own name can stand for all of them. */
-export function guardsReadBy(sql: string, guards: readonly ReadGuard[], table: EntityMetadata): ReadGuard[] {
-  const readsAll = /\.\s*\*|U&"/i.test(sql) || namesColumn(sql, { databaseName: table.tableName });
+/**
+ * The guards whose columns some SQL may read. It reads them all by `employee.*`, and on PostgreSQL by the table's name
+ * or `alias` with no column after it, as in `to_json(employee)` and `employee.to_json`.
+ */
+export function guardsReadBy(
+  sql: string,
+  guards: readonly ReadGuard[],
+  table: EntityMetadata,
+  alias = table.tableName,
+): ReadGuard[] {
+  const unqualified = sql.replace(/[\w$]+["`]?\.["`]?([\w$]+)/g, (whole, name: string) =>
+    table.findColumnWithDatabaseName(name) ? name : whole,
+  );
+  const readsAll =
+    /\.\s*\*|U&"/i.test(sql) ||
+    [bareTableName(table), alias].some((databaseName) => namesColumn(unqualified, { databaseName }));
   return guards.filter(({ columns }) => columns.some((column) => readsAll || namesColumn(sql, column)));
 }
 
@@ -38,11 +55,15 @@ export class FieldGuards {
   private readonly hiding = new Map<string, ReadGuard[]>();
   private readonly columns = new Map<string, ColumnMetadata[]>();
 
+  /** Two entities may spell one table differently, as `account` and `public.account`. */
+  private readonly ids: ReadonlyMap<string, string>;
+
   constructor(private readonly scope: DataSourceScope) {
+    this.ids = new Map(scope.dataSource.entityMetadatas.map((it) => [it.tablePath, tableId(it)]));
     const roots = scope.dataSource.entityMetadatas.filter(({ tableType }) => tableType !== 'entity-child');
     for (const entity of roots.filter((it) => scope.declaresFields(it))) {
       const twin = roots.find(
-        (it) => it !== entity && it.tablePath === entity.tablePath && scope.policies.find(it),
+        (it) => it !== entity && tableId(it) === tableId(entity) && scope.policies.find(it),
       );
       if (twin) {
         throw configError(
@@ -64,12 +85,12 @@ export class FieldGuards {
   }
 
   on(tablePath: string): readonly FieldGuard[] {
-    return this.all.get(tablePath) ?? NONE;
+    return this.all.get(this.idOf(tablePath)) ?? NONE;
   }
 
-  /** Those that have a `read` rule. */
+  /** The table's guards that have a `read` rule. */
   hidingIn(tablePath: string): readonly ReadGuard[] {
-    return this.hiding.get(tablePath) ?? NONE;
+    return this.hiding.get(this.idOf(tablePath)) ?? NONE;
   }
 
   /** Every column of a table, whichever entity maps it. */
@@ -77,11 +98,15 @@ export class FieldGuards {
     let columns = this.columns.get(tablePath);
     if (columns === undefined) {
       const all = this.scope.dataSource.entityMetadatas.flatMap((it) =>
-        it.tablePath === tablePath ? it.columns : [],
+        tableId(it) === this.idOf(tablePath) ? it.columns : [],
       );
       this.columns.set(tablePath, (columns = [...new Map(all.map((it) => [it.databaseName, it])).values()]));
     }
     return columns;
+  }
+
+  private idOf(tablePath: string): string {
+    return this.ids.get(tablePath) ?? tablePath;
   }
 
   private addField(entity: EntityMetadata, field: Field): void {
@@ -96,7 +121,8 @@ export class FieldGuards {
   }
 
   private add({ tablePath }: EntityMetadata, guard: FieldGuard): void {
-    this.all.set(tablePath, [...this.on(tablePath), guard]);
-    if (guard.field.read) this.hiding.set(tablePath, [...this.hidingIn(tablePath), guard as ReadGuard]);
+    this.all.set(this.idOf(tablePath), [...this.on(tablePath), guard]);
+    if (guard.field.read)
+      this.hiding.set(this.idOf(tablePath), [...this.hidingIn(tablePath), guard as ReadGuard]);
   }
 }

@@ -26,11 +26,13 @@ export function pathsUnder(guard: FieldGuard, metadata: EntityMetadata): string[
   ];
 }
 
+/** A lazy relation's getter stays. It is the scoped one, and the class's own getter behind it is not scoped. */
 export function removeProperty(row: ObjectLiteral, path: string): void {
   const names = path.split('.');
   const last = names.pop() ?? '';
   const holder = names.reduce<unknown>((object, name) => (object as ObjectLiteral | undefined)?.[name], row);
-  if (typeof holder === 'object' && holder !== null) Reflect.deleteProperty(holder, last);
+  if (typeof holder !== 'object' || holder === null) return;
+  if (Object.getOwnPropertyDescriptor(holder, last)?.get === undefined) Reflect.deleteProperty(holder, last);
 }
 
 const labelOf = ({ tablePath }: EntityMetadata, key: readonly unknown[]): string =>

@@ -11,7 +11,7 @@ import { covers, type ReadGuard } from './field-guards.js';
 import { HiddenProperties } from './hidden-properties.js';
 import { columnsOfMaskedTable, flagName, maskedTable, ROW, ruleOnHolder } from './masked-table.js';
 
-/** Stands for a table until its alias, and so its rule, is known. It is not valid SQL. */
+/** Stands for a table with hidden fields until the whole query is written and its alias is known. It is not valid SQL. */
 const TABLE = '<<masked table>>';
 
 /** What one query for entities has found hidden. */
@@ -48,7 +48,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       return this.guardsIn(tablePath).length > 0 ? TABLE : super.getTableName(tablePath);
     }
 
-    /** A rule sees all fields, so that of a masked table goes inside it. */
+    /** A row's rule must see the real values, so for a masked table it goes inside the derived table. */
     override readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
       if (inner === undefined && !metadata.isJunction && this.guardsIn(metadata.tablePath).length > 0)
         return undefined;
@@ -65,6 +65,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       const aliases = sql.includes(TABLE) ? this.maskedAliases() : [];
       for (const { name, metadata, guards } of aliases) {
         for (const column of metadata.columns) {
+          // The derived table has computed this virtual column already, and hidden it where it must.
           if (!column.query || !guards.some((guard) => covers(guard, column))) continue;
           const qualifier = this.escape(name);
           template = template.replaceAll(`(${column.query(qualifier)})`, () => columnSql(qualifier, column));
@@ -182,7 +183,8 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
           const key = keyNames.map(([column, rawName]): unknown =>
             driver.prepareHydratedValue(row[rawName], column),
           );
-          load.hidden.note(metadata, key, guard);
+          // The rows of a view with no key cannot be told apart once they are entities.
+          if (key.length > 0) load.hidden.note(metadata, key, guard);
           for (const rawName of hiddenNames)
             if (Reflect.deleteProperty(row, rawName)) load.removed.push([row, rawName]);
         }
@@ -193,7 +195,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       const { withDeleted } = this.expressionMap;
       const { deleteDateColumn, isJunction } = metadata;
       const guards = this.guardsIn(metadata.tablePath);
-      // TypeORM's own test would take a hidden delete date for none.
+      // A hidden delete date is NULL outside the derived table, so TypeORM's own test would show soft-deleted rows.
       const testsDate =
         deleteDateColumn && !withDeleted && guards.some((guard) => covers(guard, deleteDateColumn));
       return maskedTable(this.scope.fields, metadata, {
@@ -208,9 +210,11 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       });
     }
 
+    /** None while `save` loads the stored rows to compare them with its objects. */
     private guardsIn(tablePath: string): readonly ReadGuard[] {
       const guards = this.scope.fields.hidingIn(tablePath);
-      return guards.length > 0 && currentCall(this.scope)?.seesAllRows ? [] : guards;
+      const call = guards.length > 0 ? currentCall(this.scope) : undefined;
+      return call?.seesAllRows && !call.isReadingBack ? [] : guards;
     }
 
     private maskedAliases(): MaskedAlias[] {
@@ -221,7 +225,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       });
     }
 
-    /** Short, whatever the alias: PostgreSQL cuts a name at 63 bytes. */
+    /** The name has the alias's position and not its text, since PostgreSQL cuts a name at 63 bytes. */
     private flagAlias(alias: string, index: number): string {
       return `${flagName(index)}_${this.expressionMap.aliases.findIndex(({ name }) => name === alias)}`;
     }

@@ -6,7 +6,7 @@ import { columnSql } from '../sql/key-conditions.js';
 import { listItems, unscopable } from '../sql/sql-text.js';
 import type { QueryResult } from '../typeorm/internals.js';
 import { covers, guardsReadBy } from './field-guards.js';
-import { maskedTable, maskedValue, ruleOnHolder, type ShownTest } from './masked-table.js';
+import { flagName, flagSql, maskedTable, maskedValue, ruleOnHolder, type ShownTest } from './masked-table.js';
 
 /** Criteria that take each hidden value for NULL. */
 export function maskedCriteria(
@@ -20,7 +20,7 @@ export function maskedCriteria(
   // With its schema before it, the table's name would mean the real table and not the masked one.
   if (/[\w"`]\s*\.\s*["`]?\w+["`]?\s*\.\s*["`\w]/.test(criteria.replace(/'[^']*'/g, '')))
     throw unscopable(`its criteria name a column of ${metadata.name} with a schema. Leave the schema out.`);
-  // Whoever may change a list can take a row off it unseen, so that a revocation never silently fails.
+  // The keys of a list also match for a caller who may write it but not read it, or a revocation would silently fail.
   const isShown: ShownTest = (guard, qualifier) =>
     ruleOnHolder(guard, [guard.field.read, ...(guard.via ? [guard.field.write] : [])], {
       qualifier,
@@ -33,17 +33,18 @@ export function maskedCriteria(
   const found = `SELECT DISTINCT ${keyOf(alias)} FROM ${maskedTable(fields, metadata, { isShown })} ${alias} WHERE ${criteria}`;
   const isFound = `(${keyOf(table)}) IN (SELECT ${keyOf('scope_found')} FROM (${found}) scope_found)`;
   if (named.length === 0) return isFound;
-  // After waiting for a lock, a database tests the row again, but does not run the subquery again.
+  // After waiting for a lock, a database tests the changed row again but does not run the subquery again. So the
+  // criteria are repeated on the row itself, where the caller may see what they read.
   const areShown = named.map((guard) => isShown(guard, table)).join(' AND ');
   return `${isFound} AND CASE WHEN ${areShown} THEN (${criteria}) ELSE 1 = 1 END`;
 }
 
-/** A RETURNING list that gives NULL for each hidden value. */
+/** A RETURNING list that gives NULL for each hidden value. `qualifier` is what the statement calls the table. */
 export function maskedReturning(
   scope: DataSourceScope,
   metadata: EntityMetadata,
   list: string,
-  qualifier: string,
+  { qualifier, withFlags }: { readonly qualifier: string; readonly withFlags: boolean },
 ): string {
   const guards = scope.fields.hidingIn(metadata.tablePath);
   if (list === '' || guards.length === 0) return list;
@@ -52,12 +53,13 @@ export function maskedReturning(
     .filter(({ isVirtualProperty }) => !isVirtualProperty);
   const isShown: ShownTest = (guard) =>
     ruleOnHolder(guard, [guard.field.read], { qualifier, isChange: true });
+  const alias = qualifier.replace(/^.*\.|["`]/g, '');
   const items = listItems(list, scope.dialect).flatMap((item) => {
     const text = item.trim();
     const named = columns.filter(({ databaseName }) =>
       ['*', databaseName, escapeName(metadata, databaseName)].includes(text),
     );
-    if (named.length === 0 && (text.includes('*') || guardsReadBy(text, guards, metadata).length > 0))
+    if (named.length === 0 && (text.includes('*') || guardsReadBy(text, guards, metadata, alias).length > 0))
       throw unscopable(
         `returning may name a hidden field of ${metadata.name} only as it is, and not inside SQL.`,
       );
@@ -69,17 +71,26 @@ export function maskedReturning(
         : name;
     });
   });
-  return items.join(', ');
+  const returned = withFlags ? guardsReadBy(list, guards, metadata) : [];
+  const flags = returned.map((guard) => flagSql(guards.indexOf(guard), isShown(guard, qualifier)));
+  return [...items, ...flags].join(', ');
 }
 
-/** TypeORM copies what it has fetched of itself to the entity, where a hidden value must be absent and not null. */
+/**
+ * TypeORM asks for generated columns back and copies them to the entity, where a hidden one must be absent and not
+ * null. The flags of `maskedReturning` tell the two apart, and are taken out too.
+ */
 export function withoutHiddenValues(
   { fields }: DataSourceScope,
   { tablePath }: EntityMetadata,
   result: QueryResult,
 ): QueryResult {
-  for (const { databaseName } of fields.hidingIn(tablePath).flatMap(({ columns }) => columns))
-    for (const record of result.records)
-      if (record[databaseName] === null) Reflect.deleteProperty(record, databaseName);
+  for (const [index, { columns }] of fields.hidingIn(tablePath).entries()) {
+    for (const record of result.records) {
+      if (Number(record[flagName(index)]) === 0)
+        for (const { databaseName } of columns) Reflect.deleteProperty(record, databaseName);
+      Reflect.deleteProperty(record, flagName(index));
+    }
+  }
   return result;
 }

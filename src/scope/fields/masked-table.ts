@@ -16,9 +16,16 @@ const HOLDER = 'scope_holder';
 /** A test for the rows whose guarded columns the caller may see. */
 export type ShownTest = (guard: ReadGuard, qualifier: string) => string;
 
+/** A flag is an extra column for one of a table's guards. It is 0 where the guard hides, which a NULL cannot tell. */
 export const flagName = (index: number): string => `scope_shown_${index}`;
 
-/** Holds where one of the rules is true of the row that has the field. */
+export const flagSql = (index: number, isShown: string): string =>
+  `CASE WHEN ${isShown} THEN 1 ELSE 0 END AS ${flagName(index)}`;
+
+/**
+ * SQL that is true where one of the rules holds for the row that has the field. A row that is on no list, such as a
+ * review with no employee, has no such row and passes.
+ */
 export function ruleOnHolder({ entity, via }: FieldGuard, rules: readonly ExtraRule[], use: RuleUse): string {
   const anyRule = (qualifier: string): string =>
     `(${rules.map((rule) => rulePlaceholder(entity, rule, { ...use, qualifier })).join(' OR ')})`;
@@ -49,7 +56,7 @@ export function maskedValue(
   return `(SELECT ${value} WHERE ${test})${column.collation ? ` COLLATE ${column.collation}` : ''}`;
 }
 
-/** A virtual column with a rule is computed inside, from the real values. Any other is left to TypeORM. */
+/** The derived table computes a virtual column that has a `read` rule, from the real values. TypeORM computes the rest. */
 export function columnsOfMaskedTable(fields: FieldGuards, tablePath: string): ColumnMetadata[] {
   const guards = fields.hidingIn(tablePath);
   return fields
@@ -57,7 +64,7 @@ export function columnsOfMaskedTable(fields: FieldGuards, tablePath: string): Co
     .filter((column) => !column.isVirtualProperty || guards.some((it) => covers(it, column)));
 }
 
-export interface Masking {
+interface Masking {
   readonly isShown: ShownTest;
   /** More conditions, which see the real values. */
   readonly where?: readonly string[];
@@ -76,10 +83,7 @@ export function maskedTable(
   const list = columnsOfMaskedTable(fields, metadata.tablePath).map(
     (column) => `${maskedValue(column, ROW, masks, isShown)} AS ${escapeName(metadata, column.databaseName)}`,
   );
-  if (withFlags)
-    guards.forEach((guard, index) =>
-      list.push(`CASE WHEN ${isShown(guard, ROW)} THEN 1 ELSE 0 END AS ${flagName(index)}`),
-    );
+  if (withFlags) guards.forEach((guard, index) => list.push(flagSql(index, isShown(guard, ROW))));
   const tests = [...where, ...guards.flatMap((guard) => (guard.isLink ? isShown(guard, ROW) : []))];
   const condition = tests.length > 0 ? ` WHERE ${tests.join(' AND ')}` : '';
   return `(SELECT ${list.join(', ')} FROM ${tableName(metadata)} ${ROW}${condition}${lockClause})`;

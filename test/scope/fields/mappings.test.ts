@@ -19,7 +19,7 @@ import {
   ViewEntity,
 } from 'typeorm';
 import { startApplication } from '../../support/application.js';
-import { ALICE, BOB, describeOn, useApplication } from '../writes/use-application.js';
+import { ALICE, BOB, describeOn, outcomeOf, useApplication } from '../writes/use-application.js';
 import { HR, quoted } from './company.js';
 
 const anyone = 'isAuthenticated()';
@@ -69,6 +69,7 @@ describe('fields in a single-table hierarchy', () => {
       await expectRefused(() => scoped(entity).update(1, { pay: 8 }), { id: BOB });
     }
     await expectRefused(() => scoped(Worker).save({ id: 1, pay: 9 }));
+    await asAlice(() => scoped(Clerk).save({ id: 3, pay: 4 }));
     expect((await asAlice(() => scoped(Worker).update(2, { pay: 1 }))).affected).toBe(1);
     expect((await asBob(() => scoped(Worker).update(1, { pay: 10 }))).affected).toBe(1);
   });
@@ -223,6 +224,12 @@ describe('fields on relations of every kind', () => {
     expect([stored.name, (await stored.doctor)?.id, ids(await stored.drugs)]).toEqual(['b', 1, [1]]);
   });
 
+  it('are hidden from a lazy relation that is awaited after a save', () =>
+    asAlice(async () => {
+      const his = await scoped(Patient).save(scoped(Patient).create({ id: 2, name: 'b' }));
+      expect([await his.doctor, await his.drugs]).toEqual([null, []]);
+    }));
+
   it('can be added to through a lazy list, by those who may write it', async () => {
     const add = async () => {
       const his = await scoped(Patient).findOneBy({ id: 2 });
@@ -239,11 +246,63 @@ describe('fields on relations of every kind', () => {
     await asAlice(() => scoped(Patient).save({ id: 1, donor: null }));
   });
 
-  it("leave no constructor's default where the key is not selected", async () => {
+  it("have only the constructor's default where the key is not selected", async () => {
     const rows = await asAlice(() =>
       scoped(Patient).createQueryBuilder('p').select(['p.ownerId', 'p.code']).orderBy('p.id').getMany(),
     );
-    expect(rows).toEqual([{ ownerId: ALICE, code: 'a' }, { ownerId: BOB }, { ownerId: BOB }]);
+    expect(rows).toEqual([{ ownerId: ALICE, code: 'a' }, ...Array(2).fill({ ownerId: BOB, code: 'none' })]);
+  });
+});
+
+describe('fields beside other rights', () => {
+  @Entity()
+  @Owned({
+    owner: ['authorId', 'approverId'],
+    rules: { read: anyone },
+    fields: {
+      authorId: { write: 'denyAll' },
+      approverId: { write: "hasRole('HR')" },
+      cost: { read: 'this.id == 1' },
+    },
+  })
+  class Claim {
+    @PrimaryColumn('int') id;
+    @Column('int') authorId;
+    @Column('int', { nullable: true }) approverId;
+    @Column('int', { default: 0 }) cost;
+    @Column('varchar', { default: '' }) note;
+  }
+  @Entity()
+  @Owned(open)
+  class Receipt {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @ManyToOne(() => Claim, { cascade: true }) claim;
+  }
+  const { scoped, as, asAlice, expectRefused, stored } = useApplication({
+    owned: [Claim, Receipt],
+    seed: (manager) =>
+      manager.insert(
+        Claim,
+        [1, 2].map((id) => ({ id, authorId: BOB, cost: 5 })),
+      ),
+  });
+
+  it('let a new row have the caller as its first owner, but not as a second one', async () => {
+    await asAlice(() => scoped(Claim).insert({ id: 3, authorId: ALICE }));
+    await expectRefused(() => scoped(Claim).insert({ id: 4, approverId: ALICE }));
+    await as(HR, () => scoped(Claim).insert({ id: 4, approverId: HR.id }));
+  });
+
+  it('let a cascade pass an unchanged row that the caller may only read, but no guess', async () => {
+    await asAlice(() => scoped(Receipt).save({ id: 1, claim: { id: 1, cost: 5 } }));
+    await expectRefused(() => scoped(Receipt).save({ id: 2, claim: { id: 2, cost: 5 } }));
+  });
+
+  it('are not set by an object in place of a value, which a MySQL driver can write as assignments', async () => {
+    await asAlice(() => scoped(Claim).insert({ id: 3 }));
+    await outcomeOf(() => asAlice(() => scoped(Claim).update(3, { note: { id: 3, cost: 9 } })));
+    expect((await stored(Claim, 3)).cost).toBe(0);
   });
 });
 

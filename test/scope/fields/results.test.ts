@@ -39,7 +39,14 @@ describe('what a write gives back', () => {
     @Column('varchar', { default: '' }) name;
     @Column('int', { nullable }) desk;
     @Column('int', { nullable }) pin;
-    @Column('int', { nullable, asExpression: 'pin * 2', generatedType: 'STORED' }) twice;
+    @Column('int', {
+      nullable,
+      asExpression: 'pin * 2',
+      generatedType: 'STORED',
+      insert: false,
+      update: false,
+    })
+    twice;
     @Column('varchar', { nullable, unique: true }) email;
     @Column('int', { default: 7777777 }) grade;
   }

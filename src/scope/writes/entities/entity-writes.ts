@@ -12,7 +12,7 @@ import { judgeGivenRows } from './given-rows.js';
 import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
 import { lookAhead } from './look-ahead.js';
-import { type EntityWrite, groupedBy, reach, type Reached } from './reached-objects.js';
+import { type EntityWrite, groupedBy, noteLoaded, reach, type Reached } from './reached-objects.js';
 
 export const AFTER_EVENTS = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'].map(
   (name) => `broadcastAfter${name}Event`,
@@ -111,12 +111,14 @@ export async function writeEntities(
   const snapshots = reached.map(({ metadata, entity }) => new Snapshot(metadata, entity));
   const work = async (write: Write): Promise<unknown> => {
     await judgeGivenRows(write, reached, method);
-    const hidden = new HiddenRelations(write, reached);
+    const hidden = new HiddenRelations(write);
     const fields = new HiddenFields(write, isLifted(call) ? [] : reached);
     if (method !== 'remove' && !isLifted(call)) {
       write.afterLoad = async (metadata, rows) => {
-        await hidden.keep(metadata, rows);
-        await fields.hide(metadata);
+        const items = noteLoaded(reached, metadata, rows);
+        // Fields come first, so that nothing is decided by the stored value of a hidden one.
+        await fields.hide(metadata, items);
+        await hidden.keep(metadata, items);
       };
       write.beforeFirstStatement = () => lookAhead(write, reached, method);
     }

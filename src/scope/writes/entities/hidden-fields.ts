@@ -1,13 +1,13 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { RelationMetadata } from '../../../policy/schema/column-type.js';
 import { pathOf } from '../../../policy/schema/members.js';
-import { holderIn, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
+import { holderIn, isScopedList, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
 import { covers, type ReadGuard } from '../../fields/field-guards.js';
 import { relationsUnder, removeProperty } from '../../fields/hidden-properties.js';
 import { isShown, requireWrite } from '../judge/judge-fields.js';
 import { isAbsent, keyOn, valueOn } from '../rows/row-values.js';
 import type { Write } from '../write.js';
-import type { Reached } from './reached-objects.js';
+import { labelOn, type Loaded, type Reached } from './reached-objects.js';
 
 function setLoaded(relation: RelationMetadata, row: ObjectLiteral, value: unknown): void {
   Reflect.set(holderIn(row, relation) ?? {}, loadedName(relation), value);
@@ -18,27 +18,34 @@ function setLoaded(relation: RelationMetadata, row: ObjectLiteral, value: unknow
  * value. This hides such values from TypeORM too: whatever is given for them is then written, and so judged.
  */
 export class HiddenFields {
-  /** The hidden columns that an object came without, and that TypeORM will set to null on it. */
-  private readonly absent: (readonly [ObjectLiteral, EntityMetadata['columns'][number]])[] = [];
+  private readonly restores: (() => void)[] = [];
 
   constructor(
     private readonly write: Write,
-    private readonly reached: readonly Reached[],
+    reached: readonly Reached[],
   ) {
-    // A new row's hidden default is not fetched, and is not null.
+    // If a new row's default is hidden, TypeORM does not get it back, and would put a null in its place.
     for (const item of reached.filter(({ row }) => row === undefined))
       for (const guard of this.guardsOn(item.metadata)) this.noteAbsent(item, guard, true);
   }
 
-  /** Runs once `loaded` is set on the objects of this table. */
-  async hide(metadata: EntityMetadata): Promise<void> {
+  async hide(metadata: EntityMetadata, items: readonly Loaded[]): Promise<void> {
     const { write } = this;
     if (write.call.scope.fields.hidesNothing) return;
-    const items = this.reached.filter((it) => it.loaded && it.metadata.tablePath === metadata.tablePath);
-    for (const guard of this.guardsOn(metadata)) {
+    const guards = this.guardsOn(metadata);
+    const rows = items.flatMap(({ row }) => row ?? []);
+    // A cascade may reach a row that the caller may not update, and whose field rules have not been asked yet.
+    const actions = guards.flatMap(({ field, via }) => (via ? [] : field.read));
+    await write.rows.load(
+      metadata,
+      metadata.primaryColumns,
+      rows.map(({ key }) => key),
+      { actions, lock: 'none' },
+    );
+    for (const guard of guards) {
       await write.related.loadFieldHolders(
         guard,
-        items.flatMap(({ row }) => row?.values ?? []),
+        rows.map(({ values }) => values),
       );
       for (const item of items) if (item.row && !isShown(write, guard, item.row)) this.hideOn(item, guard);
     }
@@ -49,15 +56,16 @@ export class HiddenFields {
       );
   }
 
+  /** Runs after the save, and leaves the hidden fields of the application's objects as they came. */
   restore(): void {
-    for (const [entity, column] of this.absent)
-      if (isAbsent(valueOn(entity, column))) removeProperty(entity, pathOf(column));
+    for (const restore of this.restores) restore();
   }
 
   private guardsOn({ tablePath }: EntityMetadata): readonly ReadGuard[] {
     return this.write.call.scope.fields.hidingIn(tablePath);
   }
 
+  /** TypeORM sets a nullable column that an object came without to null, which a second save would write. */
   private noteAbsent({ metadata, entity }: Reached, guard: ReadGuard, isNew: boolean): void {
     for (const column of metadata.columns)
       if (
@@ -65,28 +73,54 @@ export class HiddenFields {
         valueOn(entity, column) === undefined &&
         !(isNew && isAbsent(column.default))
       )
-        this.absent.push([entity, column]);
+        this.restores.push(() => {
+          if (isAbsent(valueOn(entity, column))) removeProperty(entity, pathOf(column));
+        });
   }
 
-  private hideOn(item: Reached, guard: ReadGuard): void {
-    const { metadata, entity, row, loaded = {} } = item;
+  private hideOn(item: Loaded, guard: ReadGuard): void {
+    const { metadata, entity, row, loaded } = item;
+    const relations = relationsUnder(guard, metadata);
+    for (const relation of relations)
+      if (relation.isLazy && isScopedList(relation, entity)) this.keepLazy(item, relation);
     this.noteAbsent(item, guard, false);
     for (const column of metadata.columns) {
       if (!covers(guard, column) || column.isPrimary || valueOn(entity, column) === undefined) continue;
       removeProperty(loaded, pathOf(column));
       if (column.relationMetadata) setLoaded(column.relationMetadata, loaded, undefined);
     }
-    for (const relation of relationsUnder(guard, metadata))
+    for (const relation of relations)
       if (!relation.isWithJoinColumn && loadedOn(relation, entity) !== undefined)
         requireWrite(this.write, guard, row);
   }
 
-  /** A list leaves out the rows whose own side of the relation is hidden. They stay on it. */
-  private async hideFromList(relation: RelationMetadata, items: readonly Reached[]): Promise<void> {
+  /** A hidden lazy relation gives null or `[]` when it is awaited. Saving that removes nothing. */
+  private keepLazy({ entity, loaded }: Loaded, relation: RelationMetadata): void {
+    const given = loadedOn(relation, entity);
+    const listed = [given ?? []].flat() as ObjectLiteral[];
+    if (listed.length === 0) {
+      setLoaded(relation, entity, undefined);
+      this.restores.push(() => setLoaded(relation, entity, given));
+    } else if (Array.isArray(given)) {
+      const labels = new Set(listed.map((it) => labelOn(it, relation.inverseEntityMetadata)));
+      const stored = (loadedOn(relation, loaded) ?? []) as ObjectLiteral[];
+      setLoaded(
+        relation,
+        loaded,
+        stored.filter((id) => labels.has(labelOn(id, relation.inverseEntityMetadata))),
+      );
+    }
+  }
+
+  /**
+   * A mentor's `mentees` leaves out those whose `mentor` is hidden. They are taken out of what TypeORM has loaded too,
+   * so that saving the list does not orphan them.
+   */
+  private async hideFromList(relation: RelationMetadata, items: readonly Loaded[]): Promise<void> {
     const { inverseEntityMetadata: related, inverseRelation } = relation;
     const { primaryColumns } = related;
     const { rows } = this.write;
-    const idsOn = ({ loaded = {} }: Reached): ObjectLiteral[] =>
+    const idsOn = ({ loaded }: Loaded): ObjectLiteral[] =>
       [loadedOn(relation, loaded) ?? []].flat() as ObjectLiteral[];
     for (const guard of this.guardsOn(related)) {
       const isOtherSide = relationsUnder(guard, related).some(
@@ -99,7 +133,7 @@ export class HiddenFields {
         const shown = idsOn(item).filter((id) =>
           rows.get(related, primaryColumns, keyOn(id, primaryColumns))?.allows(guard.field.read),
         );
-        setLoaded(relation, item.loaded ?? {}, relation.isOneToOne ? shown[0] : shown);
+        setLoaded(relation, item.loaded, relation.isOneToOne ? shown[0] : shown);
       }
     }
   }

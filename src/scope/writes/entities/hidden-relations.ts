@@ -2,10 +2,10 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { RelationMetadata } from '../../../policy/schema/column-type.js';
 import { isToMany } from '../../../policy/schema/members.js';
 import { holderIn, isScopedList, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
-import { isAbsent, keyOn, labelOf } from '../rows/row-values.js';
+import { isAbsent, keyOn } from '../rows/row-values.js';
 import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
 import type { Write } from '../write.js';
-import { groupedBy, type Reached } from './reached-objects.js';
+import { labelOn, type Loaded } from './reached-objects.js';
 
 /** A related row that is stored, and that the saved object lacks. */
 interface Dropped {
@@ -14,9 +14,6 @@ interface Dropped {
   readonly keep: () => void;
 }
 
-const labelOn = (row: ObjectLiteral, { primaryColumns }: EntityMetadata): string =>
-  labelOf(primaryColumns, keyOn(row, primaryColumns));
-
 /**
  * A scoped read leaves out the related rows that the caller cannot see, and TypeORM takes what is missing from a
  * saved object for removed. This keeps such rows related, by hiding them from TypeORM too.
@@ -24,19 +21,10 @@ const labelOn = (row: ObjectLiteral, { primaryColumns }: EntityMetadata): string
 export class HiddenRelations {
   private readonly restores: (() => void)[] = [];
 
-  constructor(
-    private readonly write: Write,
-    private readonly reached: readonly Reached[],
-  ) {}
+  constructor(private readonly write: Write) {}
 
-  /** `stored` are rows as TypeORM has just read them, with the ids of their relations. */
-  async keep(metadata: EntityMetadata, stored: readonly ObjectLiteral[]): Promise<void> {
+  async keep(metadata: EntityMetadata, items: readonly Loaded[]): Promise<void> {
     const { rows, call } = this.write;
-    const ofTable = this.reached.filter((item) => item.metadata.tablePath === metadata.tablePath);
-    const byLabel = groupedBy(ofTable, ({ entity }) => labelOn(entity, metadata));
-    const items = stored.flatMap((loaded) =>
-      (byLabel.get(labelOn(loaded, metadata)) ?? []).map((item) => Object.assign(item, { loaded })),
-    );
     for (const relation of metadata.relations) {
       const target = relation.inverseEntityMetadata;
       if (!call.scope.protects(target)) continue;

@@ -6,6 +6,7 @@ import {
   type ObjectLiteral,
 } from 'typeorm';
 import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import { keyOn, labelOf } from '../rows/row-values.js';
 import type { StoredRow } from '../rows/stored-row.js';
 
 export const ENTITY_WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
@@ -22,6 +23,8 @@ export interface Reached {
   /** That row as TypeORM has read it, with the ids of its relations. */
   loaded?: ObjectLiteral;
 }
+
+export type Loaded = Reached & { loaded: ObjectLiteral };
 
 const isObject = (value: unknown): value is ObjectLiteral => typeof value === 'object' && value !== null;
 
@@ -62,6 +65,22 @@ export function reach(given: readonly Reached[], method: EntityWrite): Reached[]
     }
   }
   return [...reached.values()];
+}
+
+export const labelOn = (row: ObjectLiteral, { primaryColumns }: EntityMetadata): string =>
+  labelOf(primaryColumns, keyOn(row, primaryColumns));
+
+/** Sets `loaded` on the objects whose rows TypeORM has just read, and gives those objects. */
+export function noteLoaded(
+  reached: readonly Reached[],
+  metadata: EntityMetadata,
+  stored: readonly ObjectLiteral[],
+): Loaded[] {
+  const ofTable = reached.filter((item) => item.metadata.tablePath === metadata.tablePath);
+  const byLabel = groupedBy(ofTable, ({ entity }) => labelOn(entity, metadata));
+  return stored.flatMap((loaded) =>
+    (byLabel.get(labelOn(loaded, metadata)) ?? []).map((item) => Object.assign(item, { loaded })),
+  );
 }
 
 export function groupedBy<K, T>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {

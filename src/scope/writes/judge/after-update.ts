@@ -13,7 +13,7 @@ import type { TableRules } from '../rules/write-rules.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { StoredRows } from '../rows/stored-rows.js';
 
-/** Each set of old values has a condition, with parameters, of its own. */
+/** `before` is bound as parameters, so rows with different old values each need a condition. Databases limit those. */
 const CONDITIONS_AT_ONCE = 500;
 
 /** Throws unless every row, as it is stored now, satisfies `afterUpdate`. */

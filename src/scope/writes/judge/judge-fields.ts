@@ -22,7 +22,7 @@ function holderAt(write: Write, { entity, via = [] }: FieldGuard, key: Key): Sto
   return write.rows.get(entity, referencedBy(via), key);
 }
 
-/** Whether the caller may see a guard's columns on this row. For a list's key, `loadHolders` must have run. */
+/** Whether the caller may see a guard's columns on this row. For a list's key, `loadFieldHolders` must have run. */
 export function isShown(write: Write, guard: FieldGuard, row: StoredRow): boolean {
   const { field, via } = guard;
   const key = via && keyIn(row.values, via);
@@ -37,7 +37,7 @@ export function requireWrite(write: Write, guard: FieldGuard, holder: StoredRow 
     throw refusal(write, guard, 'write');
 }
 
-/** For SQL that a write evaluates on its rows, such as a value or an order. */
+/** Throws unless the caller may read these fields on all the rows, as when an SQL value or an order names them. */
 export async function requireShown(
   write: Write,
   guards: readonly ReadGuard[],
@@ -57,11 +57,17 @@ function isDefault(write: Write, { table }: RowChange, column: ColumnMetadata, v
   if (value === undefined || isSame(column, value, column.default ?? null)) return true;
   if (column.isVersion)
     return String(typeof value === 'function' ? (value as () => string)() : (value as number)) === '1';
-  // The caller's own id or tenant is what the column would have got.
-  return write.related.isCallers({ holds: table.holds.get(column.databaseName), columns: [column] }, [value]);
+  if (column.isArray && column.default === '{}') return Array.isArray(value) && value.length === 0;
+  // Left unset, the first owner column and the tenant's would get the caller's ids. A second owner column would not.
+  const { policy } = table;
+  const stamped = [policy?.ownerPaths.find(({ storedColumn }) => storedColumn), policy?.tenantPath];
+  return (
+    stamped.some((path) => path?.storedColumn?.databaseName === column.databaseName) &&
+    write.related.isCallers({ holds: table.holds.get(column.databaseName), columns: [column] }, [value])
+  );
 }
 
-/** A new row needs a field's `write` to give it anything but its default. */
+/** The `write` rules that a new row needs: those of the fields that it gives anything but their default. */
 export function fieldsGivenTo(write: Write, change: RowChange): ExtraRule[] {
   const { table, assigned = new Map<string, never>() } = change;
   return table.fields
@@ -71,13 +77,14 @@ export function fieldsGivenTo(write: Write, change: RowChange): ExtraRule[] {
     .map(({ field }) => field.write);
 }
 
+/** Throws unless the caller may write each field that the change touches. */
 export function judgeFields(write: Write, change: RowChange): void {
   const { table, before, stored, after, isSoftDelete } = change;
   if (before?.isNew)
     for (const rule of fieldsGivenTo(write, change)) write.finalChecks.requireOfNew(before, rule);
   for (const guard of table.fields) {
     const { columns, via } = guard;
-    // To send a hidden value back is a guess, and needs the right whether or not it is a good one.
+    // A value for a hidden field needs the right even if it is unchanged, or a success would confirm a guess.
     const isGuess = stored !== undefined && change.assigns(columns) && !isShown(write, guard, stored);
     const isChanged = isGuess || (change.changes(columns) && change.assigns(columns));
     if (via === undefined) {
@@ -85,6 +92,8 @@ export function judgeFields(write: Write, change: RowChange): void {
       if (stored && (isChanged || setsDate)) requireWrite(write, guard, stored);
       continue;
     }
+    // The row is on a guarded list. To move, delete or restore it changes the list that it leaves and the one that it
+    // joins. A link that goes because one of its ends is removed needs no right of its own.
     if (stored?.table.isLink && stored.isBeingRemoved) continue;
     if (!isChanged && after && !change.changesDeleteDate) continue;
     for (const values of [stored?.values, after]) {

@@ -1,4 +1,5 @@
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { escapeName } from '../../../policy/schema/dialect.js';
 import { covers } from '../../fields/field-guards.js';
 import type { Key } from '../../sql/key-conditions.js';
 import { isAbsent, isSame, keyIn, type RowValues } from './row-values.js';
@@ -84,10 +85,10 @@ export class RowChange {
   assigns(columns: readonly ColumnMetadata[]): boolean {
     return columns.some(({ databaseName, isVersion, isUpdateDate }) => {
       const value = this.assigned?.get(databaseName);
-      const isAutomatic =
-        (isVersion || isUpdateDate) &&
-        typeof value === 'function' &&
-        /^(?:\S+ \+ 1|CURRENT_TIMESTAMP\S*|DEFAULT)$/.test((value as () => string)().trim());
+      const sql = typeof value === 'function' ? (value as () => string)().trim() : '';
+      const isAutomatic = isVersion
+        ? sql === `${escapeName(this.table.metadata, databaseName)} + 1`
+        : isUpdateDate && /^(?:CURRENT_TIMESTAMP(?:\(\d\))?|DEFAULT)$/.test(sql);
       return this.assigned?.has(databaseName) === true && !isAutomatic;
     });
   }

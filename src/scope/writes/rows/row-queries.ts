@@ -54,7 +54,10 @@ export function exactSql(qualifier: string, column: ColumnMetadata): string {
 
 /** A value that was read, in the form that the same value has when it is written. */
 export function asWritten(column: ColumnMetadata, raw: unknown): unknown {
-  const { kind } = columnTypeOf(column);
+  const { kind, dialect } = columnTypeOf(column);
+  // PostgreSQL's driver parses JSON, which would make the text "5" look like the number 5.
+  if (dialect === 'postgres' && (column.type === 'json' || column.type === 'jsonb') && !isAbsent(raw))
+    return JSON.stringify(raw);
   return (kind === 'day' || kind === 'timestamp') && !isAbsent(raw)
     ? toStored(column, toProperty(column, raw))
     : raw;

@@ -51,8 +51,23 @@ export function keyOn(row: ObjectLiteral, columns: readonly ColumnMetadata[]): K
   return keyIn(valuesOn(row, columns), columns);
 }
 
+/** `jsonb` does not keep the order of an object's keys. */
+function inKeyOrder(json: string): string {
+  const sorted = (_: string, value: unknown): unknown =>
+    typeof value === 'object' && value !== null && !Array.isArray(value)
+      ? Object.fromEntries(Object.entries(value).sort(([one], [other]) => (one < other ? -1 : 1)))
+      : value;
+  try {
+    return JSON.stringify(JSON.parse(json), sorted);
+  } catch {
+    return json;
+  }
+}
+
 function textOf(column: ColumnMetadata, value: unknown): string | null {
   if (isAbsent(value)) return null;
+  if (column.type === 'jsonb' || column.type === 'json')
+    return inKeyOrder(typeof value === 'string' ? value : JSON.stringify(value));
   if (types.isUint8Array(value)) return Buffer.from(value).toString('hex');
   if (types.isDate(value)) return String(value.getTime());
   if (typeof value === 'object') return JSON.stringify(value);

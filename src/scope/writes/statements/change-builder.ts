@@ -71,7 +71,11 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
 
     override createReturningExpression(kind: string): string {
       const [list, metadata] = [super.createReturningExpression(kind), mainEntityOf(this)];
-      return metadata && this.parts ? maskedReturning(this.scope, metadata, list, tableName(metadata)) : list;
+      if (!metadata || !this.parts) return list;
+      return maskedReturning(this.scope, metadata, list, {
+        qualifier: tableName(metadata),
+        withFlags: !hasReturning(this),
+      });
     }
 
     override createUpdateExpression(): string {

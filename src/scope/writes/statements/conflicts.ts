@@ -38,6 +38,9 @@ export class Conflicts {
    */
   isPlainInsert = false;
 
+  /** The columns by which each stored row was first found. */
+  readonly foundBy = new Map<StoredRow, Columns>();
+
   private readonly incoming: readonly Incoming[];
   private readonly clashesOnTarget = new Set<StoredRow>();
   private readonly byKey = new Map<string, StoredRow>();
@@ -173,6 +176,7 @@ export class Conflicts {
       incoming.clashes.add(row);
       incoming.isSureToClash ||= isSureKey;
       this.byKey.set(labelOf(metadata.primaryColumns, row.key), row);
+      if (!this.foundBy.has(row)) this.foundBy.set(row, columns);
       if (isTarget) this.clashesOnTarget.add(row);
     }
   }

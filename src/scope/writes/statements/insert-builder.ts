@@ -64,7 +64,10 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       const metadata = mainEntityOf(this);
       if (!this.parts || !metadata) return sql;
       this.parts.hasReturningClause = sql !== '';
-      return maskedReturning(this.scope, metadata, sql, storedRowName(metadata, this.alias));
+      return maskedReturning(this.scope, metadata, sql, {
+        qualifier: storedRowName(metadata, this.alias),
+        withFlags: !hasReturning(this),
+      });
     }
 
     override createColumnValueExpression(
@@ -75,6 +78,10 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       const sql = super.createColumnValueExpression(rows, index, column);
       const { parts, scope, expressionMap } = this;
       if (!parts) return sql;
+      // Where the database cannot make a UUID, TypeORM does. That is the column's default, and no value of the caller's.
+      const isMadeUp =
+        column.generationStrategy === 'uuid' && column.getEntityValue(rows[index] ?? {}) === undefined;
+      if (isMadeUp && !column.isPrimary) return sql;
       const value = valueOfSql(sql, expressionMap.parameters);
       if (typeof value === 'function') {
         // SQLite has no DEFAULT in a list of values, so TypeORM writes the default out.
@@ -195,11 +202,11 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       if (options === undefined) return [];
       const condition = this.createWhereClausesExpression(options.overwriteCondition ?? []);
       const compared = options.skipUpdateIfNoValuesChanged ? (options.overwrite ?? []) : [];
-      const sql = ` ${[condition, ...compared].join(' , ')} `;
+      const sql = ` ${[condition, options.indexPredicate ?? '', ...compared].join(' , ')} `;
       const properties = metadata.columns.filter(({ propertyPath }) =>
         namesColumn(sql, { databaseName: propertyPath }),
       );
-      const named = guardsReadBy(sql, guards, metadata);
+      const named = guardsReadBy(sql, guards, metadata, this.alias);
       return guards.filter((guard) => named.includes(guard) || properties.some((it) => covers(guard, it)));
     }
   };

@@ -1,4 +1,4 @@
-import type { ReadGuard } from '../../fields/field-guards.js';
+import { covers, type ReadGuard } from '../../fields/field-guards.js';
 import { type Key, Parameters } from '../../sql/key-conditions.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge/judge.js';
@@ -60,6 +60,13 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
   await conflicts?.judgeReading();
   const overwritten = updates.flatMap(({ stored }) => stored ?? []);
   await requireShown(write, statement.reads, overwritten);
+  // An upsert on a hidden unique column would otherwise mark the row that has a guessed value.
+  for (const guard of write.call.scope.fields.hidingIn(metadata.tablePath)) {
+    const found = overwritten.filter((row) =>
+      conflicts?.foundBy.get(row)?.some((it) => !it.isPrimary && covers(guard, it)),
+    );
+    await requireShown(write, [guard], found);
+  }
 
   const parameters = new Parameters({ ...template.parameters });
   const sql = conflicts ? guardedUpsert(statement, conflicts, parameters) : template.sql;

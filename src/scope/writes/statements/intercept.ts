@@ -1,4 +1,5 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { redactError } from '../../fields/hiding-errors.js';
 import { withoutHiddenValues } from '../../fields/hiding-writes.js';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
 import type { Scoped } from '../../sql/scoped-builder.js';
@@ -26,10 +27,14 @@ export function executeThrough(
 ): Promise<unknown> {
   const run = (runner: QueryRunner): Promise<unknown> => {
     const query = async (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
-      const [result, metadata] = [await send({ sql, parameters, runner }), mainEntityOf(builder)];
-      return metadata && !hasReturning(builder) && !isLifted(call)
-        ? withoutHiddenValues(call.scope, metadata, result)
-        : result;
+      const metadata = isLifted(call) ? undefined : mainEntityOf(builder);
+      try {
+        const result = await send({ sql, parameters, runner });
+        return metadata ? withoutHiddenValues(call.scope, metadata, result) : result;
+      } catch (error) {
+        if (metadata) redactError(call.scope, metadata, error);
+        throw error;
+      }
     };
     const intercepted = copyWith(builder, {
       queryRunner: proxyWithMembers(runner, { query }),
@@ -41,7 +46,7 @@ export function executeThrough(
         ]),
     });
     // TypeORM may read generated values back, by keys that it guesses or was given. That read is scoped too.
-    return inCall(call, () => original.execute.call(intercepted));
+    return inCall({ ...call, isReadingBack: true }, () => original.execute.call(intercepted));
   };
   return call.write ? run(call.write.runner) : onRunner(call.scope.dataSource, builder.queryRunner, run);
 }
