@@ -18,10 +18,10 @@ const ignoringCase = dialect === 'sqljs' ? { collation: 'NOCASE' } : {};
 const timestamp = dialect === 'postgres' ? 'timestamp' : 'datetime';
 
 /**
- * Fresh entity classes, of which `Item` has these rules. `relations` loads all that a random rule can read.
+ * Fresh entity classes, of which `Item` has these rules and fields. `relations` loads all that a random rule can read.
  * No other entity has a policy.
  */
-export function randomEntities(rules: Record<string, string>) {
+export function randomEntities(rules: Record<string, string>, fields = undefined) {
   @Entity()
   class Person {
     @PrimaryColumn('int') id: number;
@@ -41,7 +41,7 @@ export function randomEntities(rules: Record<string, string>) {
   }
 
   @Entity()
-  @Owned({ owner: ['keeperId', 'team.members'], tenant: 'company', rules })
+  @Owned({ owner: ['keeperId', 'team.members'], tenant: 'company', rules, fields })
   class Item {
     @PrimaryColumn('int') id: number;
     @Column('int', { nullable }) keeperId: number;

@@ -226,7 +226,7 @@ describe('fields on relations of every kind', () => {
 
   it('are hidden from a lazy relation that is awaited after a save', () =>
     asAlice(async () => {
-      const his = await scoped(Patient).save(scoped(Patient).create({ id: 2, name: 'b' }));
+      const his = await scoped(Patient).save(await scoped(Patient).findOneBy({ id: 2 }));
       expect([await his.doctor, await his.drugs]).toEqual([null, []]);
     }));
 

@@ -13,6 +13,7 @@ export async function storeRandomRows(manager, { tables, links }, { pick, chance
     const rows = IDS.map((id) => ({
       id,
       open: chance(0.5) ? 1 : 0,
+      points: pick([0, 0, 50, 80]),
       ...Object.fromEntries(people.map((column) => [column, pick(PEOPLE)])),
       ...Object.fromEntries(
         Object.entries<any>(references).map(([to, { unique }]) => [
@@ -57,7 +58,7 @@ export function randomCall(schema, state, { pick, chance, below, some }) {
   }
 
   function newRow(table, leaveOut = undefined) {
-    const row = { id: ++lastId };
+    const row = { id: ++lastId, ...(chance(0.3) && { points: pick([0, 70]), open: below(2) }) };
     for (const column of table.people) if (chance(0.5)) row[column] = pick(PEOPLE);
     for (const name of Object.keys(table.references)) {
       if (name !== leaveOut?.name && chance(0.85))
@@ -142,6 +143,7 @@ export function randomCall(schema, state, { pick, chance, below, some }) {
     ['update', () => [ids(), change(table)]],
     ['updateByBuilder', () => [ids(), change(table)]],
     ['increment', () => [ids(), pick(numbers), pick([1, -1])]],
+    ['updateBySql', () => [ids(), pick(['points + 30', 'points - 1', 'points', '7 * 9'])]],
     pick([
       ['delete', () => [ids()]],
       ['remove', () => [keys(id)]],
@@ -180,6 +182,7 @@ export const methods = {
   update: (rows, ids, values) => rows.update(byKeys(ids), values),
   updateByBuilder: (rows, ids, values) =>
     rows.createQueryBuilder().update().set(values).whereInIds(ids).execute(),
+  updateBySql: (rows, ids, sql) => rows.update(byKeys(ids), { points: () => sql }),
   increment: (rows, ids, column, by) => rows.increment(byKeys(ids), column, by),
   delete: (rows, ids) => rows.delete(ids),
   softDelete: (rows, ids) => rows.softDelete(ids),

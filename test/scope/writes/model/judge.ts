@@ -1,5 +1,5 @@
 import { ALICE } from '../use-application.js';
-import { may, rowIn } from './rights.js';
+import { may, rowIn, seenByRule } from './rights.js';
 
 // The model sees only the rows before and after a call. It asks for what the manual requires and no more, so
 // the library may refuse what it would allow.
@@ -94,10 +94,38 @@ export function faultsOf(schema, before, after, { method }) {
     if (was.deletedAt && !is.deletedAt) need(mayCreate, 'is brought back where she could not create it');
   }
 
+  /** A field's rule is judged on the row as it was, or on a new row as it is stored. It goes with a deleted row. */
+  function mayWrite(table, id, name) {
+    const field = table.policy?.fields?.[name];
+    if (!field || !rowIn(after, table, id)) return true;
+    const state = rowIn(before, table, id) ? before : after;
+    return (field.write ?? field.read).holds(seenByRule(state, table, rowIn(state, table, id)));
+  }
+
+  function judgeFields({ table, id, was, is, columns }, need) {
+    const isGiven = (column) => columns.includes(column) && (was || is[column] !== 0);
+    for (const name of ['points', ...Object.keys(table.references)]) {
+      if (isGiven(name) || isGiven(`${name}Id`))
+        need(mayWrite(table, id, name), `has its ${name} set without the field's rule`);
+    }
+    for (const [name, { heldAs }] of Object.entries<any>(table.references)) {
+      if (is && !columns.includes(`${name}Id`) && !columns.includes('deletedAt')) continue;
+      for (const row of [was, is].filter(Boolean))
+        need(
+          mayWrite(schema.byName[name], row[`${name}Id`], heldAs),
+          `joins or leaves ${heldAs} without the field's rule`,
+        );
+    }
+    const afterUpdate = table.policy?.afterUpdate;
+    if (afterUpdate && was && columns.some((column) => column !== 'deletedAt'))
+      need(afterUpdate.holds(seenByRule(after, table, is), was), 'is changed against afterUpdate');
+  }
+
   for (const change of rows) {
     const { table, id, is } = change;
     const need = (holds, fault) => holds || faults.push({ fault: `a ${table.name} ${fault}`, row: id });
     (table.policy ? judgeProtected : judgeHeld)(change, need);
+    judgeFields(change, need);
     if (is) judgeReferences(change, need);
     if (is && table.grantsBy) judgeGranting(change, need);
   }
@@ -108,6 +136,7 @@ export function faultsOf(schema, before, after, { method }) {
     const endOf = (name) => [schema.byName[name], pair[`${name}Id`]] as const;
     const [guard, other] = [endOf(link.guard), endOf(link.guard === link.from ? link.to : link.from)];
     if (!rowIn(after, ...guard) || !rowIn(after, ...other)) continue;
+    need(mayWrite(...endOf(link.from), link.as), "is written without the field's rule");
     const joins = added && link.guard === 'team' && pair.personId === ALICE;
     if (joins && guard[0].policy && had('update', ...guard)) teamsJoined.push(pair.teamId);
     if (joins) need(guard[0].policy, 'puts the caller into a team that has no policy');

@@ -21,9 +21,14 @@ function leadsToCaller(state, table, row, [step, ...rest]: string[], withDeleted
     .some((next) => leadsToCaller(state, to, next, rest, withDeleted));
 }
 
-/** The rule of a protected row. With `withDeleted`, a soft-deleted parent still leads to the owner. */
-export function may(state, action, table, row, withDeleted = false) {
+/** What a rule's function is given. With `withDeleted`, a soft-deleted parent still leads to the owner. */
+export function seenByRule(state, table, row, withDeleted = false) {
   const leads = (path) => leadsToCaller(state, table, row, path.split('.'), withDeleted);
-  const isOwned = table.policy.owner.some(leads);
-  return table.policy.rules?.[action]?.holds({ isOwned, values: row, leadsToCaller: leads }) ?? isOwned;
+  return { isOwned: table.policy.owner.some(leads), values: row, leadsToCaller: leads };
+}
+
+/** The rule of a protected row. */
+export function may(state, action, table, row, withDeleted = false) {
+  const seen = seenByRule(state, table, row, withDeleted);
+  return table.policy.rules?.[action]?.holds(seen) ?? seen.isOwned;
 }

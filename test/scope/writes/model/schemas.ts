@@ -27,6 +27,39 @@ const isSharedWith = through('shares.userId', '!this.shares.?[userId == principa
 const isInTeam = through('team.members.id', '!this.team.members.?[id == principal.id].empty');
 const ownsTheDoc = through('doc.ownerId', 'this.doc.ownerId == principal.id');
 
+// `afterUpdate` also gets the row's old values.
+const staysLow = {
+  text: 'this.points <= 50 or this.points == before.points',
+  holds: ({ values }, before) => values.points <= 50 || values.points === before.points,
+};
+const neverFalls = {
+  text: 'this.points >= before.points',
+  holds: ({ values }, before) => values.points >= before.points,
+};
+const movesOnlyIfOpen = (name) => ({
+  text: `this.${name}Id == before.${name}Id or this.open == 1`,
+  holds: ({ values }, before) => values[`${name}Id`] === before[`${name}Id`] || values.open === 1,
+});
+
+/** Adds `fields` and `afterUpdate` to some policies. A field's rule is its `write`, or a `read` that stands for both. */
+function addFieldRules(policies, { pick, chance, some }) {
+  const guarded = {
+    project: ['labels', 'sections'],
+    doc: ['team'],
+    section: ['project'],
+    item: ['section'],
+    label: [],
+  };
+  for (const [table, relations] of Object.entries<string[]>(guarded)) {
+    const policy = policies[table];
+    if (!policy) continue;
+    const rule = () => ({ [pick(['read', 'write'])]: table === 'doc' ? pick([isOpen, isOwner]) : isOpen });
+    policy.fields = Object.fromEntries(some(['points', ...relations]).map((name) => [name, rule()]));
+    const references = Object.keys(tables[table].references ?? {});
+    if (chance(0.7)) policy.afterUpdate = pick([staysLow, neverFalls, ...references.map(movesOnlyIfOpen)]);
+  }
+}
+
 function randomPolicies({ pick, chance }) {
   const projectOwners = ['ownerId', 'memberships.userId', ...(chance(0.5) ? ['crew.id'] : [])];
   const via = (prefix) => projectOwners.map((path) => `${prefix}.${path}`);
@@ -106,6 +139,9 @@ const links = [
   { name: 'person_team', from: 'person', as: 'teams', to: 'team', inverse: 'members', guard: 'team' },
 ];
 
+const textsOf = (rules) =>
+  Object.fromEntries(Object.entries<any>(rules).map(([name, { text }]) => [name, text]));
+
 function declareColumns(table) {
   const { prototype } = table.entity;
   Entity(table.name)(table.entity);
@@ -115,8 +151,13 @@ function declareColumns(table) {
     Column('int', { nullable: true })(prototype, name);
   if (table.softDeletes) DeleteDateColumn()(prototype, 'deletedAt');
   if (!table.policy) return;
-  const rules = Object.entries<any>(table.policy.rules ?? {}).map(([action, { text }]) => [action, text]);
-  Owned({ owner: table.policy.owner, rules: Object.fromEntries(rules) })(table.entity);
+  const { owner, fields = {}, afterUpdate } = table.policy;
+  Owned({
+    owner,
+    rules: textsOf(table.policy.rules ?? {}),
+    fields: Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, textsOf(field)])),
+    afterUpdate: afterUpdate?.text,
+  })(table.entity);
 }
 
 function declareReference(child, parent, { heldAs, unique, cascades }: Record<string, any>, random) {
@@ -156,6 +197,7 @@ function declareLink(link, from, to) {
 /** The same tables each time, with entity classes of their own and policies that depend on the seed. */
 export function randomSchema(random) {
   const policies = randomPolicies(random);
+  addFieldRules(policies, random);
   const byName: Record<string, any> = {};
   for (const [name, table] of Object.entries(tables)) {
     const className = name[0].toUpperCase() + name.slice(1);
