@@ -102,6 +102,18 @@ describe('a hidden field', () => {
     });
   });
 
+  it('is hidden where a table is joined by its name, added to FROM or mapped to a property', () =>
+    asAlice(async () => {
+      const bob = (query) => query.select('o.salary', 'pay').andWhere('o.id = 2').getRawOne();
+      expect(await bob(builder().innerJoin('employee', 'o', '1 = 1'))).toEqual({ pay: null });
+      expect(await bob(builder().addFrom(Employee, 'o'))).toEqual({ pay: null });
+      const links = builder().innerJoin('employee_skills_skill', 'l', 'l.employeeId = e.id');
+      expect(ids(await links.getMany())).toEqual([1]);
+      const { all } = await builder().leftJoinAndMapMany('e.all', Employee, 'o', 'o.id < 3').getOne();
+      expect(ids(all.filter((row) => 'secret' in row))).toEqual([1]);
+      expect(await scoped(Employee).preload({ id: 2, name: 'b' })).not.toHaveProperty('secret');
+    }));
+
   it('is hidden from the other side of its relation', async () => {
     const { manager } = scoped(Employee);
     await asAlice(async () => {

@@ -225,6 +225,11 @@ describe('a field of any type', () => {
     );
   });
 
+  it('needs the right for a value that is only spelt like the stored one', async () => {
+    await expectRefused(() => scoped(Sample).update(1, { bytes: Buffer.from('ab').toString('hex') }));
+    await asAlice(() => scoped(Sample).update(1, { name: 'x', bytes: Buffer.from('ab') }));
+  });
+
   it("needs the right for SQL that only looks like TypeORM's own", async () => {
     await expectRefused(() => scoped(Sample).update(1, { version: () => '98 + 1' }));
     await expectRefused(() =>

@@ -44,6 +44,15 @@ describe("a field's write rule", () => {
     await expectRefused(() => employees().update(1, { salary: 101 }));
   });
 
+  it('cannot be passed by a column that an upsert overwrites with its default', async () => {
+    await application.plain(Employee).update(1, { role: 'INTERN' });
+    const reset = () =>
+      employees().createQueryBuilder().insert().values({ id: 1 }).orUpdate(['role'], ['id']).execute();
+    await expectRefused(reset);
+    await asHr(reset);
+    expect((await stored(Employee, 1)).role).toBe('USER');
+  });
+
   it('is the read rule where none is written', async () => {
     await expectRefused(() => employees().save({ id: 2, address: { city: 'Rome' } }));
     await asAlice(() => employees().save({ id: 1, address: { city: 'Rome' } }));

@@ -54,7 +54,8 @@ export async function requireShown(
 
 function isDefault(write: Write, { table }: RowChange, column: ColumnMetadata, values: RowValues): boolean {
   const value = values.get(column.databaseName);
-  if (value === undefined || isSame(column, value, column.default ?? null)) return true;
+  // A default that is SQL equals no value, and is had only by leaving the column out.
+  if (value === undefined || isSame(column, column.default ?? null, value)) return true;
   if (column.isVersion)
     return String(typeof value === 'function' ? (value as () => string)() : (value as number)) === '1';
   if (column.isArray && column.default === '{}') return Array.isArray(value) && value.length === 0;

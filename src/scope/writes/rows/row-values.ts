@@ -136,6 +136,8 @@ export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
 }
 
 export function isSame(column: ColumnMetadata, one: unknown, other: unknown): boolean {
+  // Bytes are compared as hexadecimal, and that text is not the same value as they are.
+  if (types.isUint8Array(one) !== types.isUint8Array(other)) return false;
   return typeof one !== 'function' && textOf(column, one) === textOf(column, other);
 }
 
