@@ -156,7 +156,7 @@ function declareColumns(table) {
     owner,
     rules: textsOf(table.policy.rules ?? {}),
     fields: Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, textsOf(field)])),
-    afterUpdate: afterUpdate?.text,
+    ...(afterUpdate && { afterUpdate: afterUpdate.text }),
   })(table.entity);
 }
 
