@@ -19,7 +19,7 @@ import {
 import { isLifted, notOffered } from '../denials.js';
 import { keyOn, type RowValues } from '../rows/row-values.js';
 import { type ChangeStatement, sendCriteriaWrite, sendWithinWrite } from './changes.js';
-import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
+import { type Template, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
 /** The parts of a statement that are noted while TypeORM writes it. */
 interface Parts {
@@ -125,7 +125,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
     private statement(
       call: ScopedCall,
       metadata: EntityMetadata,
-      { sql, parameters, runner }: Draft,
+      { sql, parameters, runner }: Template,
     ): ChangeStatement {
       const { where = '', set, keyed } = this.parts || {};
       const { queryType, extraReturningColumns, allOrderBys } = this.expressionMap;

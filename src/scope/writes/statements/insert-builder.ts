@@ -24,7 +24,7 @@ import { evaluateRulesEarly } from '../rules/early-evaluation.js';
 import { Write } from '../write.js';
 import { conflictClauseOf, storedRowName } from './conflict-clause.js';
 import { type InsertStatement, sendInsert } from './inserts.js';
-import { type Draft, executeThrough, hasReturning, valueOfSql } from './intercept.js';
+import { type Template, executeThrough, hasReturning, valueOfSql } from './intercept.js';
 
 /** What is noted while TypeORM writes an INSERT. */
 interface Parts {
@@ -177,7 +177,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       table: TableRules,
       parts: Parts,
       count: number,
-      template: Draft,
+      template: Template,
       onStored?: (index: number) => void,
     ): InsertStatement {
       return {

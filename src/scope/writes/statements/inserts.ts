@@ -11,12 +11,12 @@ import type { ConflictClause } from './conflict-clause.js';
 import { guardedUpsert, isFailedAssertion } from './conflict-guard.js';
 import { Conflicts } from './conflicts.js';
 import { sendForKeys } from './inserted-keys.js';
-import type { Draft } from './intercept.js';
+import type { Template } from './intercept.js';
 
 /** An INSERT that has not been sent. */
 export interface InsertStatement {
   readonly table: TableRules;
-  readonly template: Draft;
+  readonly template: Template;
   /** Each row's values. A column that gets its default is left out. */
   readonly rows: readonly RowValues[];
   readonly conflict: ConflictClause | undefined;

@@ -9,7 +9,7 @@ import { onRunner } from '../connection-turns.js';
 import { isLifted } from '../denials.js';
 
 /** A statement as TypeORM has written it, after its listeners and transformers have run. */
-export interface Draft {
+export interface Template {
   readonly sql: string;
   readonly parameters: ObjectLiteral;
   readonly runner: QueryRunner;
@@ -23,7 +23,7 @@ export function executeThrough(
   call: ScopedCall,
   builder: Builder & Scoped,
   original: Builder,
-  send: (template: Draft) => Promise<QueryResult>,
+  send: (template: Template) => Promise<QueryResult>,
 ): Promise<unknown> {
   const run = (runner: QueryRunner): Promise<unknown> => {
     const query = async (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
