@@ -14,6 +14,7 @@ export const GUARD_SERVICE = Symbol.for('nestjs-ownership:GuardService');
 export class OwnershipGuard implements CanActivate {
   constructor(@Inject(GUARD_SERVICE) private readonly guardService: GuardService) {}
 
+  /** Gives `true`, or throws the refusal. It never gives `false`. */
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     return andThen(this.guardService.guard(invocationOf(context)), () => true);
   }

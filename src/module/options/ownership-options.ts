@@ -62,6 +62,7 @@ export interface OwnershipOptions extends AuthenticationOptions {
 
 /** The class that `useClass` or `useExisting` names in `OwnershipModule.forRootAsync`. */
 export interface OwnershipOptionsFactory {
+  /** Gives the options. It is called once, at start-up. */
   createOwnershipOptions(): OwnershipOptions | Promise<OwnershipOptions>;
 }
 
