@@ -3,7 +3,12 @@ import { exists, filesIn, read } from './checkout.js';
 import { anchorsIn, examplesIn, missingPart, relativeLinksIn } from './markdown.js';
 import { changed, patternOf, stepsIn, TUTORIAL } from './tutorial-steps.js';
 
-const pages = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs', '.md').map((file) => `docs/${file}`)];
+const pages = [
+  'README.md',
+  'ARCHITECTURE.md',
+  'CONTRIBUTING.md',
+  ...filesIn('docs', '.md').map((file) => `docs/${file}`),
+];
 
 function problemWith({ code, testedIn }) {
   if (testedIn === undefined) return 'has no <!-- tested: path --> marker';
