@@ -4,6 +4,7 @@ import ts from 'typescript';
 const promises = {
   'rule-types.ts': 'infers rule contexts from the decorated member, and rejects each wrong use',
   'repository-types.ts': 'gives a scoped repository the types of a Repository',
+  'policy-types.ts': 'checks the paths and field names of @Owned<Task>, whose entities form a circle',
 };
 const pathOf = (file) => resolve('test/types', file);
 

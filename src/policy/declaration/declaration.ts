@@ -52,7 +52,7 @@ function* mistakesInFields(fields: OwnedOptions['fields']): Iterable<string> {
   const example = `{ read: "hasRole('HR')" }`;
   if (!isRecord(fields)) yield `@Owned's fields must be an object, as in { salary: ${example} }.`;
   for (const [path, rules] of Object.entries(fields && isRecord(fields) ? fields : {})) {
-    const given = isRecord(rules) ? Object.entries(rules) : [];
+    const given = rules && isRecord(rules) ? Object.entries(rules) : [];
     if (given.length === 0) yield `the field '${path}' needs a read or a write rule, as in ${example}.`;
     for (const [kind, rule] of given) {
       if (kind !== 'read' && kind !== 'write')
@@ -103,7 +103,7 @@ function extraRulesIn(layers: readonly OwnedOptions[], fields: readonly string[]
     set(AFTER_UPDATE, layer.afterUpdate);
     set(SHARED, layer.shared);
     for (const [path, field] of Object.entries(layer.fields ?? {}))
-      for (const kind of ['read', 'write'] as const) set(fieldRule(path, kind), field[kind]);
+      for (const kind of ['read', 'write'] as const) set(fieldRule(path, kind), field?.[kind]);
   }
   for (const path of fields)
     if (!rules.has(fieldRule(path, 'write')))
