@@ -16,7 +16,7 @@ export interface PolicyRead {
   readonly column?: ColumnMetadata;
   /** The expression for the caller's value that is sought in that column. */
   readonly sought?: string;
-  /** It leads to a row whose policy the rule delegates to, or on from there. */
+  /** It ends at a row whose policy the rule delegates to. */
   readonly isDelegated?: boolean;
 }
 
@@ -40,7 +40,7 @@ export function ruleReads(rule: RowRule, entered: readonly RowRule[] = []): Way[
           ...rules.flatMap((it) => ruleReads(it, [...entered, rule])),
         ];
       })
-      .map((way) => ({ ...way, relations: [...relations, ...way.relations], isDelegated: true })),
+      .map((way) => ({ ...way, relations: [...relations, ...way.relations], isDelegated: false })),
   );
   const direct = [...rule.delegations.values()].map(({ relations }) => ({ relations, isDelegated: true }));
   const chains = rule.shape.chains().map((relations) => ({ relations }));

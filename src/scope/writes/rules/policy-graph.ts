@@ -4,6 +4,7 @@ import {
   columnTypeOf,
   type RelationMetadata,
 } from '../../../policy/schema/column-type.js';
+import { AFTER_UPDATE } from '../../../policy/declaration/declaration.js';
 import type { PolicyPath } from '../../../policy/conditions/policy-path.js';
 import { type PolicyRead, policyReads } from '../../../policy/entity/policy-reads.js';
 import type { DataSourceScope } from '../../data-source-scope.js';
@@ -55,6 +56,8 @@ export interface TableUse {
   isGranting?: boolean;
   /** A policy reaches its rows through a foreign key, as a task's reaches its project. */
   isParent?: boolean;
+  /** Its own policy reads other rows of it, as a tree's does. */
+  readsItself?: boolean;
   /** The columns of a granting row that say whom or what it grants. */
   readonly repointing: Set<string>;
   /** Those of them that a rule reads. A rule can grant by a NULL, as `userId == null` does; an owner path cannot. */
@@ -97,6 +100,8 @@ export class PolicyGraph {
     const { back, onward } = keysOf(relation);
     const { inverseEntityMetadata: entity, junctionEntityMetadata: junction } = relation;
     const rest = relations.slice(index + 1);
+    if ([entity, junction].some((it) => it?.tablePath === from.tablePath))
+      this.table(from).readsItself = true;
     for (const referenced of referencedBy([...back, ...onward]))
       if (!referenced.isPrimary) this.freeze(referenced, 'a policy finds rows by it');
 
@@ -107,9 +112,8 @@ export class PolicyGraph {
         (junction ?? entity).tablePath === from.tablePath || entity.tablePath === from.tablePath;
       if (typeof by !== 'string' && by.action === 'create' && isOwnTable) use.isCounted = true;
     }
-    const isAction = typeof by !== 'string' && !by.action.startsWith('@');
-    if (read.isDelegated && isAction && index === 0 && relation.isWithJoinColumn)
-      this.key(onward).isDelegated = true;
+    if (read.isDelegated && relations.slice(0, index + 1).every((it) => it.isWithJoinColumn))
+      this.addDelegation(read, relation);
     const endsInKey =
       rest.length === 0 &&
       referencedBy(onward).some(({ databaseName }) => databaseName === column?.databaseName);
@@ -149,6 +153,15 @@ export class PolicyGraph {
       lacksConstraint,
       followed: [...listedBy, ...followed],
     });
+  }
+
+  /** A reference on the way from a row to the parent that its rule delegates to. */
+  private addDelegation({ from, by }: PolicyRead, { entityMetadata, joinColumns }: RelationMetadata): void {
+    // `afterUpdate` only judges a change, and gives nobody a right to the row.
+    if (typeof by === 'string' || by.action === AFTER_UPDATE) return;
+    if (entityMetadata.tablePath === from.tablePath) this.key(joinColumns).isDelegated = true;
+    // Whoever could repoint a row on the way that has no policy would gain all the rows that point at it.
+    else if (!this.scope.protects(entityMetadata)) this.key(joinColumns).leadsToOwner = true;
   }
 
   private addGranting(metadata: EntityMetadata, columns: readonly ColumnMetadata[]): void {

@@ -33,6 +33,11 @@ export interface TableRules {
   readonly isLink: boolean;
   readonly isGranting: boolean;
   readonly isParent: boolean;
+  /**
+   * Its rule cannot be part of the statement that changes it. On PostgreSQL, a subquery that locks rows skips those
+   * that its own statement has changed, so a parent that was just updated would count as missing.
+   */
+  readonly needsCheckFirst: boolean;
   readonly references: readonly Reference[];
   readonly holders: readonly Holder[];
   readonly callerPaths: readonly CallerPath[];
@@ -201,6 +206,7 @@ export class WriteRules {
       isLink: references.some(({ end }) => end !== undefined),
       isGranting: use.isGranting === true,
       isParent: use.isParent === true,
+      needsCheckFirst: use.readsItself === true && this.scope.dialect === 'postgres',
       references,
       holders,
       callerPaths: use.callerPaths,

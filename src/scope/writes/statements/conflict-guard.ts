@@ -56,7 +56,8 @@ function harmlessIf(
   const key = columnSql(qualifier, metadata.primaryColumns[0] as ColumnMetadata);
   // Where the holder has the key, as a user has a profile's, nothing in the row itself shows who holds it.
   const isHeldFromOutside = holders.some((holder) => !references.some((it) => it.columns === holder.columns));
-  if (table.afterUpdate || table.fields.length > 0 || isHeldFromOutside) return [`${key} IS NULL`];
+  if (table.afterUpdate || table.needsCheckFirst || table.fields.length > 0 || isHeldFromOutside)
+    return [`${key} IS NULL`];
 
   const actions: Action[] = policy ? ['update', ...(returnsValues ? ['read' as const] : [])] : [];
   const among = (columns: readonly ColumnMetadata[]) => (column: ColumnMetadata) =>
