@@ -4,6 +4,9 @@ import { DataSource, type DataSourceOptions } from 'typeorm';
 /** Which database this run uses. `npm run test:databases` sets it. */
 export const dialect = process.env.TEST_DATABASE ?? 'sqljs';
 
+/** Options for a data source. PostgreSQL overestimates a recursive query, and would spend seconds compiling it. */
+export const withoutJit = dialect === 'postgres' ? { extra: { options: '-c jit=off' } } : {};
+
 const serverUrls = {
   postgres: process.env.POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres',
   mariadb: process.env.MARIADB_URL ?? 'mysql://root@127.0.0.1:3306/test',

@@ -11,9 +11,11 @@ export interface SqlTarget {
   readonly unseen?: Unseen;
   /** The statement is about a few rows, or locks what it reads, so a recursive rule starts from each row. */
   readonly isForFewRows?: boolean;
+  /** Writes a `SELECT *` of those few rows, or of more. MySQL needs it to start a recursive rule from them. */
+  readonly judgedRows?: () => string;
 }
 
-/** A test for the rows of a table that subqueries must take as not there, if it has any. */
+/** SQL that is true for those rows of a table that must not help to grant. `undefined` if the table has none. */
 export type Unseen = (tablePath: string, alias: string) => string | undefined;
 
 export interface SqlWriter {
@@ -23,7 +25,11 @@ export interface SqlWriter {
   readonly withDeleted: boolean;
   readonly unseen: Unseen | undefined;
   readonly isForFewRows: boolean;
+  readonly judgedRows: (() => string) | undefined;
+  /** The number of aliases that have been given out. */
   aliases: number;
+  /** What is being written stands under an odd number of negations. */
+  isNegated: boolean;
   /** The innermost subquery that is being written. */
   subquery: { readonly sources: readonly Source[]; readonly outerKeys: Set<string> } | undefined;
 }
@@ -34,6 +40,8 @@ export type Sql = (writer: SqlWriter) => string;
 export interface Source {
   readonly table: Sql;
   readonly tablePath: string;
+  /** A foreign key points at the row, as opposed to the row being one of a list. */
+  readonly isReferenced?: boolean;
   alias: string;
 }
 
@@ -147,12 +155,14 @@ export function writeSelect(
   const condition = writeBare(where, writer);
   writer.subquery = outer;
   let more = [...subquery.outerKeys].map((key) => ` AND LENGTH(${key}) >= 0`).join('');
-  for (const { tablePath, alias } of sources) {
-    const isUnseen = writer.unseen?.(tablePath, alias);
+  for (const { tablePath, alias, isReferenced } of sources) {
+    // An unseen parent must not make `this.parent == null` true, so under a negation it is seen.
+    const isUnseen = isReferenced && writer.isNegated ? undefined : writer.unseen?.(tablePath, alias);
     if (isUnseen !== undefined) more += ` AND NOT (${isUnseen})`;
   }
   const tests = more === '' ? condition : `(${condition})${more}`;
-  return `SELECT ${selection(writer)} FROM ${tables.join(', ')} WHERE ${tests}`;
+  const select = `SELECT ${selection(writer)} FROM ${tables.join(', ')}`;
+  return where === true && more === '' ? select : `${select} WHERE ${tests}`;
 }
 
 /**
@@ -196,10 +206,13 @@ function writeBare(condition: Condition, writer: SqlWriter): string {
       return condition.sql(writer);
     case 'exists':
       return writeExists(condition, writer);
-    case 'unless':
-      return typeof condition.item !== 'boolean' && condition.item.kind === 'exists'
-        ? `NOT ${writeExists(condition.item, writer)}`
-        : `(${writeBare(condition.item, writer)}) IS NOT TRUE`;
+    case 'unless': {
+      const { item } = condition;
+      writer.isNegated = !writer.isNegated;
+      const sql = writeBare(item, writer);
+      writer.isNegated = !writer.isNegated;
+      return typeof item !== 'boolean' && item.kind === 'exists' ? `NOT ${sql}` : `(${sql}) IS NOT TRUE`;
+    }
     default:
       return condition.items
         .map((item) =>
@@ -211,6 +224,11 @@ function writeBare(condition: Condition, writer: SqlWriter): string {
   }
 }
 
+/** Two forms of one condition. The statement that it goes into takes the one that is quicker there. */
+export function byRowCount(forFewRows: Condition, forList: Condition): Condition {
+  return test((writer) => `(${writeBare(writer.isForFewRows ? forFewRows : forList, writer)})`);
+}
+
 export function writeCondition(condition: Condition, target: SqlTarget): string {
   const writer: SqlWriter = {
     qualifier: target.qualifier,
@@ -219,7 +237,9 @@ export function writeCondition(condition: Condition, target: SqlTarget): string 
     withDeleted: target.withDeleted === true,
     unseen: target.unseen,
     isForFewRows: target.isForFewRows === true,
+    judgedRows: target.judgedRows,
     aliases: 0,
+    isNegated: false,
     subquery: undefined,
   };
   return `(${writeBare(condition, writer)})`;

@@ -13,7 +13,7 @@ import {
   memberOf,
 } from '../schema/members.js';
 import type { ValidId } from '../lookup/row-lookup.contract.js';
-import { follow, holdsOneOf, isKeyTrusted, type Table } from './tables.js';
+import { follow, holdsOneOf, isKeyTrusted, type Table, withProperties } from './tables.js';
 
 /** The way from an entity to its owner, its tenant or a parent. */
 export interface PolicyPath {
@@ -81,7 +81,7 @@ export function pathCondition(
   if (relation === undefined) return holdsOneOf(table, path.column, [id.value]);
   // The row whose key ends the path is the owner or the tenant itself, and so is no parent.
   const isEnd = start === path.relations.length - 1 && path.column.isPrimary;
-  const from: Table = isEnd ? (column) => table(column) : table;
+  const from = isEnd ? withProperties(table, { isRowOrParent: false }) : table;
   return follow(relation, from, (related) => pathCondition(path, related, id, start + 1));
 }
 

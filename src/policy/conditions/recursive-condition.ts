@@ -1,135 +1,199 @@
 import type { EntityMetadata } from 'typeorm';
+import { type Dialect, dialectOf } from '../schema/dialect.js';
 import {
   and,
   type Condition,
-  every,
   newAlias,
-  or,
   type Source,
   type Sql,
   type SqlWriter,
   test,
   writeSelect,
 } from './condition.js';
-import { dialectOf, escapeName } from '../schema/dialect.js';
-import { sourceFor, type Table } from './tables.js';
+import { type Joins, joinsAlong, sourceFor, type Table } from './tables.js';
 
-/** A policy's condition on a row, given what stands for the same policy's answer on another row. */
+/** A policy's condition on a row. `recur` stands for the same policy's answer on another row. */
 type Build = (row: Table, recur: (other: Table) => Condition) => Condition;
 
-/** The ways for `condition` to hold that depend on one of the marks. `undefined` if there are none. */
-function through(condition: Condition, marks: ReadonlySet<Condition>): Condition | undefined {
-  if (typeof condition === 'boolean') return undefined;
-  if (condition.kind === 'test') return marks.has(condition) ? condition : undefined;
-  if (condition.kind === 'exists') {
-    const where = through(condition.where, marks);
-    return where === undefined ? undefined : { ...condition, where };
-  }
-  if (condition.kind === 'unless') {
-    if (through(condition.item, marks) === undefined) return undefined;
-    throw new Error('A recursive rule cannot be negated in SQL.');
-  }
-  const parts = condition.items.map((item) => through(item, marks));
-  if (parts.every((part) => part === undefined)) return undefined;
-  return condition.kind === 'OR'
-    ? or(...parts.map((part) => part ?? false))
-    : and(...condition.items.map((item, index) => parts[index] ?? item));
+/** One way to go from a row to a row that it delegates to, such as its parent. */
+interface Step {
+  readonly joins: readonly Source[];
+  readonly where: Condition;
 }
 
-/** Moves the subqueries that lead to a mark into `joins`, so that the database can go from one row to the next by an index. */
-function asJoins(condition: Condition, marks: ReadonlySet<Condition>, joins: Source[]): Condition {
-  if (typeof condition === 'boolean') return condition;
-  if (condition.kind === 'AND') return every(condition.items, (item) => asJoins(item, marks, joins));
-  if (condition.kind !== 'exists' || through(condition, marks) === undefined) return condition;
-  joins.push(condition.source);
-  return asJoins(condition.where, marks, joins);
+const list =
+  (columns: readonly Sql[]): Sql =>
+  (writer) =>
+    columns.map((column) => column(writer)).join(', ');
+
+const equalities = (first: readonly Sql[], second: readonly Sql[], writer: SqlWriter): string =>
+  first.map((part, index) => `${part(writer)} = ${second[index]?.(writer)}`).join(' AND ');
+
+const isSame = (first: readonly Sql[], second: readonly Sql[]): Condition =>
+  test((writer) => equalities(first, second, writer));
+
+/**
+ * The ways for `condition` to hold that need one of the recursive `calls`. Each is a plain join, since a database
+ * can follow neither an OR nor a subquery from one row to the next by an index.
+ */
+function stepsIn(condition: Condition, calls: ReadonlySet<Condition>): Step[] {
+  if (typeof condition === 'boolean') return [];
+  switch (condition.kind) {
+    case 'test':
+      return calls.has(condition) ? [{ joins: [], where: condition }] : [];
+    case 'exists':
+      return stepsIn(condition.where, calls).map(({ joins, where }) => ({
+        joins: [condition.source, ...joins],
+        where,
+      }));
+    case 'unless':
+      if (stepsIn(condition.item, calls).length === 0) return [];
+      throw new Error('A recursive rule cannot be negated in SQL.');
+    case 'OR':
+      return condition.items.flatMap((item) => stepsIn(item, calls));
+    case 'AND': {
+      const [recursive, ...others] = condition.items.filter((item) => stepsIn(item, calls).length > 0);
+      if (others.length > 0) throw new Error("A rule cannot recurse on both sides of an 'and' in SQL.");
+      const rest = condition.items.filter((item) => item !== recursive);
+      return stepsIn(recursive ?? false, calls).map(({ joins, where }) => ({
+        joins,
+        where: and(...rest, where),
+      }));
+    }
+  }
+}
+
+/** A recursive policy, taken apart. */
+interface Walk {
+  readonly metadata: EntityMetadata;
+  readonly row: Source;
+  readonly rowKey: readonly Sql[];
+  /** Holds where the policy grants on `row` without recursion. */
+  readonly base: Condition;
+  /** The steps from `row` to the row that has this key. */
+  stepsTo(nextKey: readonly Sql[]): Step[];
+}
+
+/** A recursive query while it is being written. Its UNION drops the rows that it has met before, so a cycle ends. */
+class RecursiveQuery {
+  /** The rows that it has met so far. */
+  readonly met: Source;
+  readonly columns: readonly Sql[];
+  private readonly name: string;
+  private readonly names: readonly string[];
+
+  constructor(
+    private readonly dialect: Dialect,
+    width: number,
+    private readonly writer: SqlWriter,
+  ) {
+    this.name = newAlias(writer);
+    this.met = { table: () => this.name, tablePath: '', alias: '' };
+    this.names = Array.from({ length: width }, (_, index) => `k${index}`);
+    this.columns = this.names.map((name) => () => `${this.met.alias}.${name}`);
+  }
+
+  /** The WITH clause. Each step selects `selection` from the met rows and its own joins. */
+  write(first: string, selection: Sql, steps: readonly Step[], isLocked: boolean): string {
+    const { dialect, met, writer } = this;
+    const selectsFrom = (sources: readonly Source[]): string[] =>
+      steps.map(({ joins, where }) => writeSelect(selection, [...sources, ...joins], where, writer));
+    const nested = (select: string): string => `SELECT * FROM (${select}) ${newAlias(writer)}`;
+    let selects: string[];
+    // PostgreSQL allows one mention of the met rows, and locks rows only in a subquery of a recursive query.
+    if (dialect === 'postgres' && steps.length > 0 && (isLocked || steps.length > 1)) {
+      met.alias = newAlias(writer);
+      const all = selectsFrom([]).map(nested).join(' UNION ALL ');
+      const found = newAlias(writer);
+      selects = [
+        nested(first),
+        `SELECT ${found}.* FROM ${this.name} ${met.alias}, LATERAL (${all}) ${found}`,
+      ];
+    } else {
+      // On MySQL, a SELECT in parentheses can be given a locking clause.
+      selects = [first, ...selectsFrom([met])].map((select) =>
+        dialect === 'mysql' ? `(${select})` : select,
+      );
+    }
+    return `WITH RECURSIVE ${this.name} (${this.names.join(', ')}) AS (${selects.join(' UNION ')})`;
+  }
+}
+
+/** For a list: goes from the rows that are granted outright to all that inherit, once for the whole statement. */
+function downwards(walk: Walk, startKey: readonly Sql[], writer: SqlWriter): string {
+  const { row, rowKey } = walk;
+  const dialect = dialectOf(walk.metadata);
+  const query = new RecursiveQuery(dialect, rowKey.length, writer);
+  const steps = walk.stepsTo(query.columns).map(({ joins, where }) => ({ joins: [...joins, row], where }));
+  const clause = query.write(writeSelect(list(rowKey), [row], walk.base, writer), list(rowKey), steps, false);
+  const keys = `${clause} ${writeSelect(list(query.columns), [query.met], true, writer)}`;
+  // PostgreSQL hashes a subquery only if it expects few rows, and otherwise searches all of them for each row.
+  const isHashed = dialect === 'postgres' && startKey.length === 1;
+  return `(${list(startKey)(writer)}) IN (${isHashed ? `SELECT UNNEST(ARRAY(${keys}))` : keys})`;
+}
+
+/**
+ * For a few rows: visits, and so locks, only the rows that they delegate to. The query starts at the row that the
+ * statement is looking at, or else at each of `starts`, and then carries along the key that it started from.
+ */
+function upwards(walk: Walk, startKey: readonly Sql[], starts: Joins | undefined, writer: SqlWriter): string {
+  const { metadata, row, rowKey } = walk;
+  const carried = starts ? metadata.primaryColumns.map(starts.table) : [];
+  const query = new RecursiveQuery(dialectOf(metadata), carried.length + rowKey.length, writer);
+  const origin = query.columns.slice(0, carried.length);
+  const isMet = isSame(rowKey, query.columns.slice(carried.length));
+  const next = sourceFor(metadata);
+  const nextKey = metadata.primaryColumns.map(next.table);
+  const first = starts
+    ? writeSelect(list([...carried, ...carried]), starts.sources, starts.where, writer)
+    : writeSelect(list(rowKey), [row], isSame(rowKey, startKey), writer);
+  const steps = walk
+    .stepsTo(nextKey)
+    .map(({ joins, where }) => ({ joins: [row, ...joins, next.source], where: and(isMet, where) }));
+  const clause = query.write(first, list([...origin, ...nextKey]), steps, true);
+  const isGranted: Condition = { kind: 'exists', source: row, where: and(isMet, walk.base) };
+  const granted = writeSelect(starts ? list(origin) : () => '1', [query.met], isGranted, writer);
+  return `${starts ? `(${list(startKey)(writer)}) IN` : 'EXISTS'} (${clause} ${granted})`;
 }
 
 /**
  * Holds where a recursive policy grants on `start`: where steps lead from it to a row that is granted without
- * recursion. UNION drops the rows that it has met, so a cycle ends, and grants nothing by itself.
+ * recursion. So a cycle grants nothing by itself. `followsParents`: every step is to a to-one parent.
  */
 export function recursiveCondition(
   metadata: EntityMetadata,
   start: Table,
-  climbsParents: boolean,
+  followsParents: boolean,
   build: Build,
 ): Condition {
-  const dialect = dialectOf(metadata);
   const keyOf = (table: Table): Sql[] => metadata.primaryColumns.map(table);
-  const list =
-    (key: readonly Sql[]): Sql =>
-    (writer) =>
-      key.map((part) => part(writer)).join(', ');
-  const isSame = (first: readonly Sql[], second: readonly Sql[]): Condition =>
-    test((writer) =>
-      first.map((part, index) => `${part(writer)} = ${second[index]?.(writer)}`).join(' AND '),
-    );
-
-  // A step goes from `row` to `next`, the row that it delegates to. `found` has the keys that are met so far.
-  const [row, next, found] = [sourceFor(metadata), sourceFor(metadata), sourceFor(metadata)];
-  row.table.isRowOrParent = climbsParents;
-  const base = build(row.table, () => false);
+  const { source: row, table } = sourceFor(metadata);
+  table.isRowOrParent = followsParents;
+  const base = build(table, () => false);
   if (typeof base === 'boolean') return base;
-  const marks = new Set<Condition>();
-  const whole = build(row.table, (other) => {
-    const mark = isSame(keyOf(other), keyOf(next.table));
-    marks.add(mark);
-    return mark;
+
+  // The steps are built now, while the caller's values are at hand. What they lead to is settled as they are written.
+  let nextKey: readonly Sql[] = [];
+  const calls = new Set<Condition>();
+  const whole = build(table, (other) => {
+    const key = keyOf(other);
+    const call = test((writer) => equalities(key, nextKey, writer));
+    calls.add(call);
+    return call;
   });
-  const joins: Source[] = [];
-  const step = asJoins(through(whole, marks) ?? false, marks, joins);
-  const [startKey, rowKey] = [keyOf(start), keyOf(row.table)];
-  const columns = metadata.primaryColumns
-    .map(({ databaseName }) => escapeName(metadata, databaseName))
-    .join(', ');
-  const readFrom = (source: Source, name: string): Source =>
-    Object.assign(source, { table: () => name, tablePath: '' });
-  const nextAsStored = { ...next.source };
-
-  /** Finds all permitted rows, once for the whole statement. */
-  const downwards: Sql = (writer) => {
-    const name = newAlias(writer);
-    const selects = [
-      writeSelect(list(rowKey), [row.source], base, writer),
-      writeSelect(list(rowKey), [readFrom(next.source, name), ...joins, row.source], step, writer),
-    ];
-    // In parentheses, each can be given a locking clause. Only MySQL comes this way with locks.
-    const union = selects.map((select) => (dialect === 'mysql' ? `(${select})` : select)).join(' UNION ');
-    const keys = `WITH RECURSIVE ${name} (${columns}) AS (${union}) SELECT ${columns} FROM ${name}`;
-    // PostgreSQL hashes a subquery only if it expects few rows, and otherwise searches all of them for each row.
-    const isHashed = dialect === 'postgres' && startKey.length === 1;
-    return `(${list(startKey)(writer)}) IN (${isHashed ? `SELECT UNNEST(ARRAY(${keys}))` : keys})`;
+  const steps = stepsIn(whole, calls);
+  const stepsTo = (key: readonly Sql[]): Step[] => {
+    nextKey = key;
+    return steps;
   };
+  const walk: Walk = { metadata, row, rowKey: keyOf(table), base, stepsTo };
+  const startKey = keyOf(start);
 
-  /** Visits only the rows that `start` leads to, and so locks no others. */
-  const upwards: Sql = (writer) => {
-    const name = newAlias(writer);
-    const met = readFrom(found.source, name);
-    const isMet = isSame(rowKey, keyOf(found.table));
-    const first = writeSelect(list(rowKey), [row.source], isSame(rowKey, startKey), writer);
-    const stepFrom = (sources: readonly Source[]): string =>
-      writeSelect(
-        list(keyOf(next.table)),
-        [...sources, row.source, ...joins, Object.assign(next.source, nextAsStored)],
-        and(isMet, step),
-        writer,
-      );
-    const union =
-      dialect === 'postgres'
-        ? lockableUnion(first, met, () => stepFrom([]), writer)
-        : `${first} UNION ${stepFrom([met])}`;
-    const isGranted: Condition = { kind: 'exists', source: row.source, where: and(isMet, base) };
-    return `EXISTS (WITH RECURSIVE ${name} (${columns}) AS (${union}) ${writeSelect(() => '1', [met], isGranted, writer)})`;
-  };
-
-  // On MySQL and MariaDB, a recursive query cannot refer to the row of the statement around it.
-  return test((writer) => (writer.isForFewRows && dialect !== 'mysql' ? upwards : downwards)(writer));
-}
-
-/** PostgreSQL locks no rows in the two halves of a recursive query, but does in their subqueries. */
-function lockableUnion(first: string, met: Source, step: () => string, writer: SqlWriter): string {
-  const [anchor, lateral] = [newAlias(writer), newAlias(writer)];
-  met.alias = newAlias(writer);
-  return `SELECT * FROM (${first}) ${anchor} UNION SELECT ${lateral}.* FROM ${met.table(writer)} ${met.alias}, LATERAL (${step()}) ${lateral}`;
+  return test((writer) => {
+    if (!writer.isForFewRows) return downwards(walk, startKey, writer);
+    if (dialectOf(metadata) !== 'mysql') return upwards(walk, startKey, undefined, writer);
+    // On MySQL and MariaDB, a recursive query cannot refer to the row of the statement around it.
+    const starts = writer.judgedRows && start.hops && joinsAlong(start.hops, writer.judgedRows);
+    return starts ? upwards(walk, startKey, starts, writer) : downwards(walk, startKey, writer);
+  });
 }

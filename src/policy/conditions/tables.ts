@@ -25,6 +25,15 @@ export interface Table {
   (column: ColumnMetadata): Sql;
   /** Set on the row that is judged, and on the rows that only to-one relations lead to from it. */
   isRowOrParent?: boolean;
+  /** Set on the row that is judged. */
+  readonly isRoot?: boolean;
+  /** The joins that lead here from the row that is judged. Absent inside a recursive query. */
+  hops?: readonly Hop[];
+}
+
+/** The same row, with other properties. */
+export function withProperties(table: Table, properties: Pick<Table, 'isRowOrParent' | 'isRoot'>): Table {
+  return Object.assign((column: ColumnMetadata) => table(column), table, properties);
 }
 
 /** Nothing tells the database's type of a `@ViewColumn()`, so it is cast to the type of its property. */
@@ -53,7 +62,7 @@ function tableAt(qualifier: Sql): Table {
 export function rootTable(): Table {
   return Object.assign(
     tableAt((writer) => writer.qualifier),
-    { isRowOrParent: true },
+    { isRowOrParent: true, isRoot: true, hops: [] },
   );
 }
 
@@ -107,7 +116,8 @@ interface Hop {
   readonly metadata: EntityMetadata;
   readonly table: Sql;
   readonly pairs: readonly (readonly [near: ColumnMetadata, far: ColumnMetadata])[];
-  readonly checksClass: boolean;
+  /** It goes to the row that a foreign key points at, and not to the rows that point here. */
+  readonly isToParent: boolean;
   /** A foreign key that is set proves a live row with the very same key, so the join may be left out. */
   readonly canSkip: boolean;
 }
@@ -138,14 +148,14 @@ function hopToParent(metadata: EntityMetadata, keys: readonly ColumnMetadata[], 
     metadata,
     table: tableSql(metadata),
     pairs: keys.map((key) => [key, referenced(key)]),
-    checksClass: false,
+    isToParent: true,
     canSkip: isEnforced && !metadata.deleteDateColumn && !keys.map(referenced).some(hasLooseKey),
   };
 }
 
 function hopToChildren(metadata: EntityMetadata, keys: readonly ColumnMetadata[]): Hop {
   const pairs = keys.map((key) => [referenced(key), key] as const);
-  return { metadata, table: tableSql(metadata), pairs, checksClass: true, canSkip: false };
+  return { metadata, table: tableSql(metadata), pairs, isToParent: false, canSkip: false };
 }
 
 function describeHops(relation: RelationMetadata): readonly [Hop, Hop?] {
@@ -169,9 +179,40 @@ function hopsOf(relation: RelationMetadata): readonly [Hop, Hop?] {
   return hops;
 }
 
+function sourceOf({ table, metadata, isToParent }: Hop): { source: Source; table: Table } {
+  const source: Source = { table, tablePath: metadata.tablePath, isReferenced: isToParent, alias: '' };
+  return { source, table: tableAt(() => source.alias) };
+}
+
+function isLinked({ pairs }: Hop, from: Table, to: Table): Condition {
+  return every(pairs, ([near, far]) => {
+    const [nearSql, farSql] = [from(near), to(far)];
+    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`, [nearSql]);
+  });
+}
+
+/** Some joined tables, the last of which is `table`. */
+export interface Joins {
+  readonly sources: readonly Source[];
+  readonly where: Condition;
+  readonly table: Table;
+}
+
+/** All rows that the hops lead to from the rows that `select` gives, whether soft-deleted or not. */
+export function joinsAlong(hops: readonly Hop[], select: () => string): Joins {
+  const first: Source = { table: () => `(${select()})`, tablePath: '', alias: '' };
+  return hops.reduce<Joins>(
+    (from, hop) => {
+      const { source, table } = sourceOf(hop);
+      const where = and(from.where, isLinked(hop, from.table, table));
+      return { sources: [...from.sources, source], where, table };
+    },
+    { sources: [first], where: true, table: tableAt(() => first.alias) },
+  );
+}
+
 function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isParent = false): Condition {
-  const source: Source = { table: hop.table, tablePath: hop.metadata.tablePath, alias: '' };
-  const joined = tableAt(() => source.alias);
+  const { source, table: joined } = sourceOf(hop);
   let needsJoin = !hop.canSkip;
   const related: Table = (column) => {
     const pair = hop.canSkip && hop.pairs.find(([, far]) => far.databaseName === column.databaseName);
@@ -180,17 +221,14 @@ function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isPare
     return joined(column);
   };
   related.isRowOrParent = isParent;
+  related.hops = from.hops && [...from.hops, hop];
   const condition = inner(related);
   if (condition === false) return false;
   if (!needsJoin)
     return hop.pairs.reduce<Condition>((rest, [near]) => whenPresent(from(near), rest), condition);
-  const link = every(hop.pairs, ([near, far]) => {
-    const [nearSql, farSql] = [from(near), joined(far)];
-    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`, [nearSql]);
-  });
-  const isOwnClass = !hop.checksClass || isInstance(joined, hop.metadata);
+  const isOwnClass = hop.isToParent || isInstance(joined, hop.metadata);
   const isThere = (isParent ? isParentThere : isLive)(joined, hop.metadata);
-  return { kind: 'exists', source, where: and(link, isThere, isOwnClass, condition) };
+  return { kind: 'exists', source, where: and(isLinked(hop, from, joined), isThere, isOwnClass, condition) };
 }
 
 /** Holds where the relation leads to a row that is not soft-deleted, and for which `inner` holds. */
@@ -217,12 +255,22 @@ export function leadsNowhere(relation: RelationMetadata, from: Table): Condition
 export function isUnset(relation: RelationMetadata, from: Table): Condition {
   const [hop] = hopsOf(relation);
   if (relation.isWithJoinColumn) return every(hop.pairs, ([near]) => isNull(from(near)));
-  const { source, table } = sourceFor(hop.metadata);
-  const link = every(hop.pairs, ([near, far]) => {
-    const [nearSql, farSql] = [from(near), table(far)];
-    return test((writer) => `${farSql(writer)} = ${nearSql(writer)}`);
-  });
-  return unless({ kind: 'exists', source, where: link });
+  return unless(crossEvenIfDeleted(hop, from, () => true));
+}
+
+/** Holds where a to-many relation leads to a soft-deleted row. */
+export function listsDeletedRow(relation: RelationMetadata, from: Table): Condition {
+  const [first, second] = hopsOf(relation);
+  const isDeleted = (table: Table): Condition => unless(isLive(table, relation.inverseEntityMetadata));
+  return crossEvenIfDeleted(first, from, (table) =>
+    second ? crossEvenIfDeleted(second, table, isDeleted) : isDeleted(table),
+  );
+}
+
+function crossEvenIfDeleted(hop: Hop, from: Table, inner: (table: Table) => Condition): Condition {
+  const { source, table } = sourceOf(hop);
+  const where = and(isLinked(hop, from, table), inner(table));
+  return where !== false && { kind: 'exists', source, where };
 }
 
 /** Whether a relation's join columns tell all that a join for the related row's key would. */

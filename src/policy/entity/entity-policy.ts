@@ -1,7 +1,7 @@
 import type { EntityManager, EntityMetadata } from 'typeorm';
 import type { Access } from '../../authentication/context/security-store.js';
 import type { Verdict } from '../../expression/environment.js';
-import { configError, type Problems } from '../../support/config-error.js';
+import { configError, Problems } from '../../support/config-error.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
 import { suggestion } from '../../support/nearest-name.js';
 import type { ClassPolicy } from './class-policy.js';
@@ -34,6 +34,7 @@ export class EntityPolicy {
   readonly extraRules: ReadonlySet<string>;
   private readonly newRowJudges = new Map<ClassPolicy, NewRowJudge>();
   private readonly lookups = new Map<string, RowLookup>();
+  private recurses: boolean | undefined;
 
   constructor(
     readonly hierarchy: HierarchyPolicy,
@@ -68,6 +69,15 @@ export class EntityPolicy {
   /** Why SQL cannot express the action's rule, if it cannot. */
   sqlProblem(action: string): string | undefined {
     return this.hierarchy.sqlProblem(this.knownRule(action));
+  }
+
+  /** Whether the SQL of some rule, or of a policy that one delegates to, holds a recursive query. */
+  get isRecursive(): boolean {
+    return (this.recurses ??= this.classPolicies.some((policy) =>
+      [...(policy.declaration?.written ?? []), ...this.extraRules].some(
+        (name) => new Problems().attempt(() => policy.rule(name).isRecursive) === true,
+      ),
+    ));
   }
 
   /** The policy of each class in the entity's table. */

@@ -5,6 +5,7 @@ import { ClassPolicy } from './class-policy.js';
 import { and, type Condition, or, unless } from '../conditions/condition.js';
 import { declarationOf, isSameDeclaration } from '../declaration/declaration.js';
 import type { PolicySettings } from '../declaration/policy-settings.js';
+import { DelegatedPolicy } from '../rule/delegated-policy.js';
 import { descendantsOf, isInstance, isOneOf, rootTable, type Table } from '../conditions/tables.js';
 
 export type PolicyFinder = (metadata: EntityMetadata) => HierarchyPolicy | undefined;
@@ -78,6 +79,12 @@ export class HierarchyPolicy {
 
   condition(action: string, access: Access): MaybePromise<Condition> {
     if (access.system) return true;
+    const whole = DelegatedPolicy.of({ target: this, action });
+    if (whole.isHead) {
+      const table = rootTable();
+      const isOwner = (): Condition => this.own.ownerCondition(access.caller, table);
+      return this.own.rule(action).toCondition(access, table, isOwner, (it) => whole.conditionAt(table, it));
+    }
     const condition = this.combine((policy) => policy.condition(action, access));
     // A join to a child entity may bring its siblings' rows, which are not this policy's to grant.
     return this.isInstance === true ? condition : andThen(condition, (rule) => and(this.isInstance, rule));

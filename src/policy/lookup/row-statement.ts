@@ -138,10 +138,12 @@ export class RowStatement {
     const parameter = (value: unknown): string => driver.createParameter('', values.push(value) - 1);
     const { withDeleted } = this;
     const target = { qualifier: this.qualifier, parameter, withDeleted, isForFewRows: true };
+    const judgedRows = (): string =>
+      `SELECT * FROM ${tableName(this.metadata)} ${this.qualifier} WHERE ${this.key.match(keys, parameter)}`;
     let sql = keys.length === 1 ? 'SELECT 1 AS k0' : `SELECT ${this.key.selection}`;
     flags.forEach((flag, index) => {
       if (typeof flag !== 'boolean')
-        sql += `, CASE WHEN ${writeCondition(flag, target)} THEN 1 ELSE 0 END AS f${index}`;
+        sql += `, CASE WHEN ${writeCondition(flag, { ...target, judgedRows })} THEN 1 ELSE 0 END AS f${index}`;
     });
     sql += this.pieces[0] ?? '';
     this.joins.forEach((join, index) => {

@@ -1,15 +1,16 @@
-import { type Condition, and, some } from '../conditions/condition.js';
+import { and, byRowCount, type Condition, some } from '../conditions/condition.js';
 import type { HierarchyPolicy } from '../entity/hierarchy-policy.js';
 import { recursiveCondition } from '../conditions/recursive-condition.js';
 import type { Binding } from './rule-binding.js';
 import type { Delegation } from './delegation.js';
 import type { RowRule } from './row-rule.js';
-import { isInstance, type Table } from '../conditions/tables.js';
+import { isInstance, type Table, withProperties } from '../conditions/tables.js';
 
 /** A recursive query that is being built. */
 export interface Recursion {
+  /** The policy over whose table the query runs. */
   readonly head: DelegatedPolicy;
-  /** Stands for the head's answer on a row. */
+  /** Stands for that policy's answer on a row. */
   readonly recur: (table: Table) => Condition;
 }
 
@@ -63,14 +64,22 @@ export class DelegatedPolicy {
     if (recursion?.head === this) return recursion.recur(table);
     if (!this.isHead || recursion?.head.sharesCycleWith(this))
       return this.spelledOut(table, binding, recursion);
+    if (!table.isRoot) return this.recursive(table, binding);
+    // A list is quickest to find from the recursive query alone. A check of a few rows reads the row's own columns
+    // where it stands, since a write may have changed them, and may need no recursion at all.
+    const oneStep = this.spelledOut(withProperties(table, { isRoot: false }), binding, undefined);
+    return typeof oneStep === 'boolean' ? oneStep : byRowCount(oneStep, this.recursive(table, binding));
+  }
+
+  private recursive(table: Table, binding: Binding): Condition {
     // A soft-deleted row counts for a row that was asked for `withDeleted` only as its parent.
-    const climbsParents =
+    const followsParents =
       table.isRowOrParent === true &&
       this.cycle
         .flatMap(({ calls }) => calls)
         .filter((call) => this.sharesCycleWith(DelegatedPolicy.of(call)))
         .every(({ relations }) => relations.every(({ isWithJoinColumn }) => isWithJoinColumn));
-    return recursiveCondition(this.hierarchy.metadata, table, climbsParents, (row, recur) =>
+    return recursiveCondition(this.hierarchy.metadata, table, followsParents, (row, recur) =>
       this.spelledOut(row, binding, { head: this, recur }),
     );
   }
@@ -101,7 +110,7 @@ export class DelegatedPolicy {
   }
 
   /** Every circle among these policies passes through this one, so one recursive query over its table serves all. */
-  private get isHead(): boolean {
+  get isHead(): boolean {
     return (this.breaksCycles ??=
       this.reach().has(this) &&
       this.hierarchy.metadata.primaryColumns.length > 0 &&

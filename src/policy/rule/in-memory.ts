@@ -56,8 +56,8 @@ function readRelation(
   if (typeof value !== 'object' || isToMany(relation) !== Array.isArray(value)) return NOT_LOADED;
   const isLive = (row: object | null): boolean =>
     row !== null && !isSoftDeleted(relation.inverseEntityMetadata, row);
+  if (isDeletedUnknown && value !== null && ![value].flat().every(isLive)) return SOFT_DELETED;
   if (Array.isArray(value)) return value.filter(isLive);
-  if (isDeletedUnknown && value !== null && !isLive(value)) return SOFT_DELETED;
   return withDeleted || isLive(value) ? value : null;
 }
 

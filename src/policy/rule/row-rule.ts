@@ -81,6 +81,7 @@ export class RowRule {
   readonly delegations: ReadonlyMap<Node, Delegation>;
   private readonly tree: Node;
   private problem: { readonly text: string | undefined } | undefined;
+  private recurses: boolean | undefined;
   private readonly inSql: Test | string;
   private readonly inMemory: ReturnType<typeof compileForMemory>;
 
@@ -106,6 +107,13 @@ export class RowRule {
     return this.problem.text;
   }
 
+  /** It delegates to a policy that recurses. */
+  get isRecursive(): boolean {
+    return (this.recurses ??= [...this.delegations.values()].some(
+      (call) => DelegatedPolicy.of(call).leadsToRecursion,
+    ));
+  }
+
   get ownSqlProblem(): string | undefined {
     if (typeof this.inSql === 'string') return this.inSql;
     const negated = [...this.delegations.values()].find(
@@ -129,14 +137,20 @@ export class RowRule {
     return this.inMemory({ ...createScope(access, row), isOwner, withDeleted });
   }
 
-  toCondition(access: AccessWithBefore, row: Table, isOwner: () => Condition): MaybePromise<Condition> {
+  /** The rule for one caller. `build` may make something larger of it, such as a recursive query. */
+  toCondition(
+    access: AccessWithBefore,
+    row: Table,
+    isOwner: () => Condition,
+    build = (binding: Binding): Condition => this.conditionIn(binding),
+  ): MaybePromise<Condition> {
     const binding = new Binding(
       createScope(access, undefined, access.before && [access.before]),
       row,
       isOwner,
     );
     try {
-      const condition = binding.run(() => this.conditionIn(binding));
+      const condition = binding.run(() => build(binding));
       return isPromise(condition) ? condition.catch((error: unknown) => this.fail(error)) : condition;
     } catch (error) {
       return this.fail(error);

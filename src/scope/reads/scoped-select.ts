@@ -20,6 +20,7 @@ import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
 import { withOuterJoins } from './outer-joins.js';
 import { actionsRequiredOf } from './permitted.js';
 import { linkRule, withLinkRules } from './link-rules.js';
+import { soughtKey } from './sought-key.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
 /** On SQLite's one connection a read waits its turn, or it would see a write that is still being judged. */
@@ -59,7 +60,10 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       if (metadata.isJunction || scope.policyOf(metadata) === undefined)
         return linkRule(this, metadata, alias);
       if (currentCall(scope)?.seesAllRows) return undefined;
-      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted };
+      const among = scope.policyOf(metadata)?.isRecursive
+        ? soughtKey(expressionMap, metadata, alias)
+        : undefined;
+      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted, among };
       return ['read', ...actionsRequiredOf(expressionMap, alias)]
         .map((action) => rulePlaceholder(metadata, action, use))
         .join(' AND ');

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { type Access, asTrusted } from '../../authentication/context/security-store.js';
-import { dialectOf } from '../../policy/schema/dialect.js';
+import { dialectOf, tableName } from '../../policy/schema/dialect.js';
 import type { BoundCondition } from '../../policy/entity/entity-policy.js';
 import { configError } from '../../support/config-error.js';
 import { andThen, isPromise, type MaybePromise } from '../../support/maybe-promise.js';
@@ -104,9 +104,10 @@ export class Binding {
       return `:${name}`;
     };
     if (placeholder.kind === 'value') return [answer].flat().map(parameter).join(', ') || 'NULL';
-    const { qualifier, withDeleted, isChange, table, lock = 'none' } = placeholder;
+    const { qualifier, withDeleted, isChange, table, among, lock = 'none' } = placeholder;
     // Only the checks of a write name a lock, and they ask about the few rows that the write touches.
-    const isForFewRows = placeholder.lock !== undefined;
+    const isForFewRows = placeholder.lock !== undefined || among !== undefined;
+    const metadata = this.entityOf(placeholder);
     const changedTable = isChange ? table : undefined;
     const sql = (answer as BoundCondition).toSql({
       qualifier,
@@ -114,8 +115,10 @@ export class Binding {
       withDeleted,
       changedTable,
       isForFewRows,
+      judgedRows:
+        among === undefined ? undefined : () => `SELECT * FROM ${tableName(metadata)} WHERE ${among}`,
     });
-    return lockingSubqueries(sql, dialectOf(this.entityOf(placeholder)), lock);
+    return lockingSubqueries(sql, dialectOf(metadata), lock);
   }
 
   private answer(placeholder: Placeholder): MaybePromise<unknown> {

@@ -18,6 +18,8 @@ export interface RuleUse {
   readonly withDeleted?: boolean;
   /** The statement changes the entity's table. */
   readonly isChange?: boolean;
+  /** A condition on the entity's table that picks the few rows which matter. A recursive rule starts from those. */
+  readonly among?: string;
 }
 
 export type Placeholder =

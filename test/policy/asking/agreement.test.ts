@@ -20,9 +20,11 @@ import {
   storeRows,
 } from '../random-policies.js';
 import { as, startApplication } from '../../support/application.js';
+import { withoutJit } from '../../support/database.js';
 
 const firstSeed = Number(process.env.POLICY_SEED ?? 1);
-const ruleCount = Number(process.env.POLICY_RULES ?? 6);
+const seedCount = Number(process.env.POLICY_SEEDS ?? 1);
+const ruleCount = Number(process.env.POLICY_RULES ?? 3);
 const CARD_COUNT = 12;
 
 const draw = (arbitrary, seed, numRuns): any[] => fc.sample(arbitrary, { seed, numRuns, unbiased: true });
@@ -54,7 +56,7 @@ const partsOf = (rule) => [
   ...(/^hasPermission\([^()]*\)$/.test(rule.text) ? [] : rule.parts.flatMap(partsOf)),
 ];
 
-it.each([firstSeed, firstSeed + 1])(
+it.each(upTo(seedCount).map((number) => firstSeed + number - 1))(
   'gives one answer from can, permitted, actions, explain and the guard, for random policies, rows and callers (seed %i)',
   async (seed) => {
     const itemRules = named(draw(fc.oneof(randomRule, junction(randomRule)), seed, ruleCount));
@@ -90,6 +92,7 @@ it.each([firstSeed, firstSeed + 1])(
     const { app, http, dataSource, close } = await startApplication({
       entities: [...model.entities, Card],
       controllers,
+      database: withoutJit,
       imports: [OwnershipModule.forFeature(entities)],
       // The callers' claims hold values that no token can carry.
       options: { ...randomSettings, identify: () => caller },

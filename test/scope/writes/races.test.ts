@@ -2,6 +2,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { Owned } from 'nestjs-ownership';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { dialect } from '../../support/database.js';
+import { someoneWaits } from './lock-waits.js';
 import { readTables } from './tables.js';
 import { ALICE, BOB, describeOn, expectRefusal, outcomeOf, useApplication } from './use-application.js';
 import { insertBuilder, relationOf, waysToCreate, waysToUpdate } from './ways-to-write.js';
@@ -88,20 +89,6 @@ const taskCreates = waysToCreate.map(([name, create]) => [
   `${name} of a new task`,
   (tasks, projectId) => create(tasks, { id: 9, projectId }),
 ]) as [string, any][];
-
-async function someoneWaits(dataSource) {
-  if (dialect === 'postgres') {
-    const waiting = await dataSource.query(
-      'SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND cardinality(pg_blocking_pids(pid)) > 0',
-    );
-    return waiting.length > 0;
-  }
-  // The tables in information_schema come from a cache that is not renewed while it is polled.
-  const [{ Status }] = await dataSource.query('SHOW ENGINE INNODB STATUS');
-  return Status.split('---TRANSACTION')
-    .slice(1)
-    .some((text) => text.includes('LOCK WAIT') && text.includes(dataSource.driver.database));
-}
 
 function useRaces(type) {
   const application = useApplication({

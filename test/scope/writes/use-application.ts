@@ -40,6 +40,7 @@ export function useApplication({ owned, open = [], seed = undefined, database = 
     get warnings() {
       return running.logger.warnings;
     },
+    get: (token) => running.app.get(token),
     scoped: (entity) => running.app.get(getScopedRepositoryToken(entity)),
     plain: (entity) => running.dataSource.getRepository(entity),
     as,

@@ -1,7 +1,7 @@
 import type { ColumnType, RelationMetadata } from '../../schema/column-type.js';
-import { and, type Condition, countOf, every, given, unless } from '../../conditions/condition.js';
+import { and, type Condition, countOf, every, given, or, unless } from '../../conditions/condition.js';
 import { dialectOf } from '../../schema/dialect.js';
-import { follow, type Table } from '../../conditions/tables.js';
+import { follow, listsDeletedRow, type Table } from '../../conditions/tables.js';
 import { compare } from './comparison.js';
 import { NEVER, type Row } from './rows.js';
 import { branch, type Context, NULL, pick, type Term, type Test, type Value, type Wanted } from './terms.js';
@@ -14,6 +14,8 @@ export interface Collection {
   readonly safe: boolean;
   readonly selections: readonly Test[];
   readonly projection?: Value;
+  /** In `shared`, a soft-deleted element is unknown, and so cannot make the list count as empty or shorter. */
+  readonly isDeletedUnknown: boolean;
 }
 
 type OnElement = (element: Context) => Condition;
@@ -40,7 +42,13 @@ class Elements {
   none(holds: (element: Context, wanted: Wanted) => Condition, depth?: number): Condition {
     const isNotFalse: OnElement = (element) =>
       holds(element, 'either') === true ? holds(element, true) : unless(holds(element, false));
-    return unless(this.some(isNotFalse, depth));
+    return and(unless(this.some(isNotFalse, depth)), this.isComplete());
+  }
+
+  /** The list lacks no soft-deleted element that counts as unknown. */
+  isComplete(): Condition {
+    const { relation, isDeletedUnknown } = this.collection;
+    return !isDeletedUnknown || unless(listsDeletedRow(relation, this.table));
   }
 
   /** No element is unknown in the first `depth` selections, or in the projection. One would make the whole unknown. */
@@ -102,7 +110,10 @@ function anyPasses(
   if (wanted === false) return elements.none(passes, depth);
   const isFound = elements.some((element) => passes(element, true), depth);
   if (wanted === true) return isFound;
-  const isInDoubt = elements.some((element) => unless(passes(element, 'either')), depth);
+  const isInDoubt = or(
+    elements.some((element) => unless(passes(element, 'either')), depth),
+    unless(elements.isComplete()),
+  );
   return unless(and(isInDoubt, unless(isFound)));
 }
 
@@ -115,7 +126,7 @@ export function sizeOf(collection: Collection): Value {
   return overElements(collection, { cases: 1, size: 1, types: [type] }, (elements, _context, then) => {
     const selected = elements.some(() => true);
     const isCounted = typeof selected === 'object' && selected.kind === 'exists';
-    return given(elements.areKnown(), () =>
+    return given(and(elements.areKnown(), elements.isComplete()), () =>
       then(isCounted ? { type, sql: countOf(selected) } : { value: 0 }),
     );
   });

@@ -19,7 +19,7 @@ import {
 import { asDouble, asText } from '../../schema/dialect.js';
 import { matchStored } from '../../conditions/exact-match.js';
 import { attempt } from '../../schema/id-parser.js';
-import { follow, isUnset, leadsNowhere, type Table } from '../../conditions/tables.js';
+import { follow, isUnset, leadsNowhere, type Table, withProperties } from '../../conditions/tables.js';
 import { ruleTypeOf, ruleValueOf } from '../column-values.js';
 import { type Context, NULL, type Term, type Value } from './terms.js';
 
@@ -50,8 +50,9 @@ export function relatedRow(
       from.where(
         context,
         (table) => {
-          // A copy of the row is not marked as one whose soft-deleted parents may count.
-          const present = follow(relation, isDeletedUnknown ? (column) => table(column) : table, then);
+          // In `shared`, a soft-deleted parent stays unknown even for a row that was asked for `withDeleted`.
+          const start = isDeletedUnknown ? withProperties(table, { isRowOrParent: false }) : table;
+          const present = follow(relation, start, then);
           const absent = ifNull();
           return absent === false ? present : or(present, and(isNone(relation, table), absent));
         },

@@ -81,7 +81,14 @@ export abstract class StepCompiler {
   private collection(node: Node): Collection | undefined {
     const step = this.analysis.steps.get(node);
     if (step?.member.kind === 'relation' && isToMany(step.member.relation)) {
-      return { row: this.row(step.object), relation: step.member.relation, safe: step.safe, selections: [] };
+      const [row, { relation }] = [this.row(step.object), step.member];
+      return {
+        row,
+        relation,
+        safe: step.safe,
+        selections: [],
+        isDeletedUnknown: this.analysis.isDeletedUnknown,
+      };
     }
     if (node.kind !== 'selection' && node.kind !== 'projection') return undefined;
     const source = this.collection(node.object);

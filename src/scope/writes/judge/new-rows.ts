@@ -40,6 +40,7 @@ export async function allPass(
     parameter: parameters.add,
     withDeleted: queries.withDeleted,
     isForFewRows: true,
+    judgedRows: () => `SELECT * FROM ${tableName(metadata)} WHERE ${selection.where}`,
     unseen: unseen?.(parameters),
   });
   const locked = lockingSubqueries(rule, call.scope.dialect, locking.dependency);

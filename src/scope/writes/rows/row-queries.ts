@@ -5,7 +5,7 @@ import { asText, escapeName, tableName } from '../../../policy/schema/dialect.js
 import type { ScopedCall } from '../../scoped-call.js';
 import { columnSql, hasOneOf, type Key, Parameters } from '../../sql/key-conditions.js';
 import { type Lock, lockClause, ON_PRIMARY_KEY } from '../../sql/locks.js';
-import { type Action, rulePlaceholder } from '../../sql/placeholders.js';
+import { type Action, PLACEHOLDER_START, rulePlaceholder } from '../../sql/placeholders.js';
 import { sendTemplate } from '../../sql/send.js';
 import { isAbsent, labelOf, type RowValues, toProperty, toStored } from './row-values.js';
 import type { PathRest } from '../rules/policy-graph.js';
@@ -18,6 +18,8 @@ export interface Selection {
   readonly parameters: Parameters;
   /** The condition lists several primary keys, so MySQL can be told to use that index. */
   readonly isByKey?: boolean;
+  /** A condition with no placeholder that all of its rows meet, such as the keys that it began with. */
+  readonly among?: string;
 }
 
 /** One row as a query gave it. */
@@ -39,8 +41,12 @@ export function byKeys(
   return { where, parameters, isByKey: columns === metadata.primaryColumns && keys.length > 1 };
 }
 
+function plainCondition({ among, prefix, where }: Selection): string | undefined {
+  return among ?? (prefix || where.includes(PLACEHOLDER_START) ? undefined : where);
+}
+
 export function narrowed(selection: Selection, condition: string): Selection {
-  return { ...selection, where: `${condition} AND (${selection.where})` };
+  return { ...selection, where: `${condition} AND (${selection.where})`, among: plainCondition(selection) };
 }
 
 /** Selects a column as text where a driver may round a large integer, or drop a timestamp's microseconds. */
@@ -79,12 +85,17 @@ export class RowQueries {
     readonly withDeleted: boolean,
   ) {}
 
-  rule(metadata: EntityMetadata, action: Action, lock: Lock, isChange = false): string {
+  /** The rule, for a statement about no other rows than those of `selection`. */
+  rule(metadata: EntityMetadata, action: Action, lock: Lock, selection: Selection, isChange = false): string {
+    const { scope } = this.call;
+    // Elsewhere a recursive query can start from the row that the statement is looking at.
+    const needsRows = scope.dialect === 'mysql' && scope.policyOf(metadata)?.isRecursive;
     return rulePlaceholder(metadata, action, {
       qualifier: tableName(metadata),
       lock,
       withDeleted: this.withDeleted,
       isChange,
+      among: needsRows ? plainCondition(selection) : undefined,
     });
   }
 

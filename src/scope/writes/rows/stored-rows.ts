@@ -117,7 +117,7 @@ export class StoredRows {
     if (dialect === 'postgres' && policy && holders.length === 0) {
       // PostgreSQL locks only the rows that pass the condition, so one statement does where all are permitted.
       const isPermitted = need.actions
-        .map((action) => this.queries.rule(metadata, action, 'none'))
+        .map((action) => this.queries.rule(metadata, action, 'none', selection))
         .join(' OR ');
       for (const row of await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns))
         locked.add(row);
@@ -152,7 +152,8 @@ export class StoredRows {
     const ruleLock = lock === 'none' ? lock : this.locking.dependency;
     const asked = policy
       ? actions.map(
-          (action) => `CASE WHEN ${this.queries.rule(metadata, action, ruleLock)} THEN 1 ELSE 0 END`,
+          (action) =>
+            `CASE WHEN ${this.queries.rule(metadata, action, ruleLock, selection)} THEN 1 ELSE 0 END`,
         )
       : [];
     const columns = [...new Set([...watched, ...more])];

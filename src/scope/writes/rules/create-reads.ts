@@ -24,5 +24,5 @@ export function createReads(policy: EntityPolicy | undefined, action: string): C
   const tables = [...calls, ...delegated.flatMap(({ withReached }) => withReached.flatMap((it) => it.calls))]
     .filter(({ relations }) => relations.length > 0)
     .map(({ target }) => target.metadata.tablePath);
-  return { lists, delegatedTo: new Set(tables), isRecursive: delegated.some((it) => it.leadsToRecursion) };
+  return { lists, delegatedTo: new Set(tables), isRecursive: rules.some((it) => it.isRecursive) };
 }

@@ -15,7 +15,7 @@ import type { StoredRow } from '../rows/stored-row.js';
 import { evaluateRulesEarly } from '../rules/early-evaluation.js';
 import { lockingFor, Write } from '../write.js';
 
-type Restriction = Pick<Selection, 'where' | 'isByKey'>;
+type Restriction = Pick<Selection, 'where' | 'isByKey' | 'among'>;
 
 /** An UPDATE or DELETE that has not been sent. */
 export interface ChangeStatement {
@@ -40,7 +40,7 @@ export interface ChangeStatement {
 
 /** Whether the statement's own rule is all that there is to judge, so that it can be part of the WHERE. */
 function needsOnlyRule({ table, kind, assigned, revealsRows, reads }: ChangeStatement): boolean {
-  if (reads.length > 0 || (kind === 'update' && table.afterUpdate)) return false;
+  if (table.needsCheckFirst || reads.length > 0 || (kind === 'update' && table.afterUpdate)) return false;
   const guardsDeletion = ({ via, columns }: FieldGuard): boolean =>
     via !== undefined || columns.some(({ isDeleteDate }) => isDeleteDate);
   if (kind !== 'update' && table.fields.some(guardsDeletion)) return false;
@@ -64,16 +64,18 @@ async function permittedRows(
 ): Promise<Restriction> {
   const { metadata } = statement.table;
   const { constant } = await call.binding.condition(metadata, statement.action);
-  const rule = queries.rule(metadata, statement.action, lock, isChange);
-  if (call.scope.dialect !== 'mysql' || constant !== undefined) return { where: rule };
+  const selection = statement.selection();
+  const ruleFor = (rows: Selection): string => queries.rule(metadata, statement.action, lock, rows, isChange);
+  if (call.scope.dialect !== 'mysql' || constant !== undefined) return { where: ruleFor(selection) };
   // As a plain condition, the rule's subquery may become a join that scans, and so locks, the whole of its table.
-  const forEachRow = `CASE WHEN ${rule} THEN 1 ELSE 0 END = 1`;
-  const [selection, unlocked] = [statement.selection(), queries.rule(metadata, statement.action, 'none')];
+  const forEachRow = (rows: Selection): string => `CASE WHEN ${ruleFor(rows)} THEN 1 ELSE 0 END = 1`;
+  const unlocked = queries.rule(metadata, statement.action, 'none', selection);
   // A list of keys from an old snapshot would miss newer rows, so it is made only if a stranger's row matches too.
   if (hasOldSnapshot && (await queries.count(metadata, narrowed(selection, `${unlocked} IS NOT TRUE`))) === 0)
-    return { where: forEachRow };
+    return { where: forEachRow(selection) };
   const keys = (await queries.select(metadata, narrowed(selection, unlocked))).map(({ key }) => key);
-  return narrowed(byKeys(metadata, metadata.primaryColumns, keys, statement.parameters), forEachRow);
+  const permitted = byKeys(metadata, metadata.primaryColumns, keys, statement.parameters);
+  return narrowed(permitted, forEachRow(permitted));
 }
 
 /** A criteria write. It leaves alone the rows that its rule does not permit. */
@@ -113,7 +115,10 @@ export async function sendCriteriaWrite(
     );
     const rows = await write.rows.read(
       table,
-      { ...narrowed(statement.selection(), permitted.where), isByKey: permitted.isByKey },
+      narrowed(
+        { ...statement.selection(), isByKey: permitted.isByKey, among: permitted.among },
+        permitted.where,
+      ),
       {
         actions: [action],
         lock: 'write',

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
-import { Owned } from '../../src/policy/declaration/owned.decorator.js';
-import { openPolicies } from './open-policies.js';
+import { Owned } from '../../../src/policy/declaration/owned.decorator.js';
+import { withoutJit } from '../../support/database.js';
+import { openPolicies } from '../open-policies.js';
 
 // The in-memory back end asks the database about a related row, so it is no independent witness of recursion. Each
 // random rule therefore also has a meaning in plain JavaScript, whose least fixed point is found by iteration.
@@ -131,7 +132,7 @@ it.each(seeds)(
     const rows = drawn.map(
       (row, id) => Object.assign(new Branch(), row, { id, parent: null, origin: null }) as any,
     );
-    const db = await openPolicies([Branch]);
+    const db = await openPolicies([Branch], { database: withoutJit });
     try {
       await db.dataSource.manager.insert(Branch, structuredClone(rows));
       for (const [id, { parent, origin }] of drawn.entries()) {
