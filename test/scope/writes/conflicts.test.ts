@@ -1,9 +1,13 @@
 import { Owned } from 'nestjs-ownership';
 import { Column, Entity, Index, ManyToOne, PrimaryColumn } from 'typeorm';
+import { dialect } from '../../support/database.js';
 import { ALICE, BOB, describeOn, outcomeOf, useApplication } from './use-application.js';
 import { insertBuilder } from './ways-to-write.js';
 
-describe('an insert with a conflict clause', () => {
+// The driver `mysql` has no RETURNING, so it finds the new rows in another way.
+const drivers = dialect === 'mariadb' ? ['mariadb', 'mysql'] : [dialect];
+
+describe.each(drivers)('an insert with a conflict clause, with the driver %s', (type) => {
   @Entity()
   @Owned({ owner: 'ownerId' })
   class Folder {
@@ -17,6 +21,7 @@ describe('an insert with a conflict clause', () => {
 
   const { scoped, plain, stored, asAlice, expectRefused } = useApplication({
     owned: [Folder],
+    database: { type },
     seed: (manager) =>
       manager.insert(Folder, [
         { id: 1, ownerId: ALICE, slug: 'hers', code: 1, title: 'Hers' },
@@ -54,6 +59,18 @@ describe('an insert with a conflict clause', () => {
     expect(await stored(Folder, 1)).toMatchObject({ ownerId: ALICE, title: 'Hers' });
     await asAlice(() => upsert(2));
     expect(await stored(Folder, 1)).toMatchObject({ ownerId: ALICE, title: 'first' });
+  });
+
+  // In a comparison MySQL reads any text that is no number as 0, and so as false.
+  it.each([
+    ['orIgnore', (builder) => builder.orIgnore()],
+    ['orUpdate', (builder) => builder.orUpdate(['title'], ['slug'])],
+  ])("adds no row to Bob's folder by %s with false for its unique text", async (_, withClause) => {
+    await plain(Folder).update(2, { slug: '2' });
+    const insert = (id) => withClause(inserting({ id: 9, slug: false, parent: { id } })).execute();
+    await expectRefused(() => insert(2));
+    await asAlice(() => insert(1));
+    expect(await plain(Folder).countBy({ parent: { id: 1 } })).toBe(1);
   });
 
   describeOn('mariadb')('on MySQL, which heeds no conflict columns', () => {

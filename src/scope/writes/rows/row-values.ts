@@ -84,6 +84,9 @@ function textOf(column: ColumnMetadata, value: unknown): string | null {
 export function isPossible(column: ColumnMetadata, value: unknown): boolean {
   if (isAbsent(value) || !isPlainValue(value)) return false;
   const type = columnTypeOf(column);
+  // MySQL compares any column with a number as a number, so `false` and 0 are equal to almost every text.
+  if (typeof value === 'boolean' && type.kind !== 'boolean') return false;
+  if (typeof value === 'number' && ['uuid', 'binary', 'day', 'timestamp'].includes(type.kind)) return false;
   const isStrict =
     type.dialect === 'postgres' &&
     ['uuid', 'enum', 'decimal', 'day', 'text'].includes(type.kind) &&

@@ -167,12 +167,10 @@ export class Conflicts {
       const key = keys[index] ?? [];
       if (key.some(isAbsent)) continue;
       const row = rowAt(key);
-      if (row === undefined) {
-        incoming.mayClashUnseen ||= columns.some(
-          (column, at) => isPlainValue(key[at]) && !isStoredAsGiven(column, key[at]),
-        );
-        continue;
-      }
+      const isExactMatch = row && labelOf(columns, keyIn(row.values, columns)) === labelOf(columns, key);
+      incoming.mayClashUnseen ||=
+        !isExactMatch && columns.some((it, at) => isPlainValue(key[at]) && !isStoredAsGiven(it, key[at]));
+      if (row === undefined) continue;
       incoming.clashes.add(row);
       incoming.isSureToClash ||= isSureKey;
       this.byKey.set(labelOf(metadata.primaryColumns, row.key), row);
