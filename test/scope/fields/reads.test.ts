@@ -148,12 +148,16 @@ describe('a hidden field', () => {
     expect(raw.map(({ n }) => Number(n))).toEqual([0, 0, 1]);
   });
 
-  it('takes no more statements than the same list without rules', async () => {
+  it.each([
+    {},
+    { relations: { mentor: true }, take: 2 },
+    { relations: { skills: true, reviews: true }, where: { address: { city: 'Oslo' } } },
+    { relations: { mentees: true }, relationLoadStrategy: 'query' },
+  ])('takes no more statements than the same list without rules: %j', async (options) => {
     const count = async (find) => (await application.queries.during(find)).length;
-    const options = { relations: { mentor: true }, take: 2 };
     const plain = await count(() => application.plain(Employee).find(options));
     expect(plain).toBeGreaterThan(0);
-    expect(await count(() => asAlice(() => scoped(Employee).find(options)))).toBe(plain);
+    expect(await count(() => asAlice(() => scoped(Employee).find(options)))).toBeLessThanOrEqual(plain);
   });
 
   describeOn('postgres', 'mariadb')('under a lock', () => {
