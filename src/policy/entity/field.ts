@@ -71,7 +71,7 @@ function problemWith({ path, read, columns, lists }: Field): string | undefined 
   return undefined;
 }
 
-/** The fields of one class. It throws for one that cannot be protected. */
+/** The fields of one class. Throws for a field that cannot be protected, or that a computed column would reveal. */
 export function fieldsOf({ metadata, declaration }: ClassPolicy): Field[] {
   const fields = (declaration?.fields ?? []).map((path): Field => {
     const read = fieldRule(path, 'read');

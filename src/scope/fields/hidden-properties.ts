@@ -13,7 +13,7 @@ export function relationsUnder(guard: FieldGuard, { relations }: EntityMetadata)
   );
 }
 
-/** Every name that an entity has for what a guard covers. */
+/** The properties that show what a guard covers: columns, relations and their `@RelationId`s. */
 export function pathsUnder(guard: FieldGuard, metadata: EntityMetadata): string[] {
   const relations = relationsUnder(guard, metadata);
   return [

@@ -28,7 +28,7 @@ interface MaskedAlias {
 }
 
 export interface HidingSelect extends ScopedSelect {
-  /** The main entity has passed a by-id check. It is held to this action in place of `read`, or to none. */
+  /** Set by `@VerifiedEntity()`. The main entity is filtered by this action's rule in place of `read`, or by none. */
   verified?: { readonly action: string | undefined };
 }
 
@@ -161,6 +161,7 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       return rows;
     }
 
+    /** Reads an alias's flags, and takes them and the hidden values out of the raw rows. */
     private noteHidden({ name, metadata, guards }: MaskedAlias, rows: ObjectLiteral[], load: Load): void {
       const selections = super.buildEscapedEntityColumnSelects(name, metadata);
       const rawNames = (column: ColumnMetadata): string[] =>

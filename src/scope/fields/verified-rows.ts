@@ -35,8 +35,8 @@ function relationsOf({ relations }: RowShape): ObjectLiteral {
 }
 
 /**
- * A by-id check whose row has hidden fields, or is loaded with rows that have. It loads the granted rows with a scoped
- * SELECT, so that fields are hidden in one place. `undefined` where there is nothing to hide.
+ * The by-id check behind `@VerifiedEntity()`, where the row or a relation that is loaded with it has hidden fields. It
+ * loads the granted rows with a scoped SELECT, which hides them. Gives `undefined` where there is nothing to hide.
  */
 export function hidingLookup(
   scope: DataSourceScope,
@@ -71,7 +71,7 @@ export function hidingLookup(
               relationLoadStrategy: 'join',
             })
             .where(rowKey.match(keys, parameters.add), parameters.values) as unknown as HidingSelect;
-          // The rule is asked again where SQL can, as the row may have changed hands since the check.
+          // The row may have changed hands since the check, so the rule is asked again if SQL can express it.
           builder.verified = { action: policy.sqlProblem(action) === undefined ? action : undefined };
           builder.expressionMap.queryEntity = true;
           return (await builder.executeEntitiesAndRawResults(runner)).entities;

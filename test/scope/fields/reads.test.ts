@@ -157,7 +157,7 @@ describe('a hidden field', () => {
     const count = async (find) => (await application.queries.during(find)).length;
     const plain = await count(() => application.plain(Employee).find(options));
     expect(plain).toBeGreaterThan(0);
-    expect(await count(() => asAlice(() => scoped(Employee).find(options)))).toBeLessThanOrEqual(plain);
+    expect(await count(() => asAlice(() => scoped(Employee).find(options)))).toBe(plain);
   });
 
   describeOn('postgres', 'mariadb')('under a lock', () => {

@@ -120,8 +120,7 @@ export class HiddenFields {
     const { inverseEntityMetadata: related, inverseRelation } = relation;
     const { primaryColumns } = related;
     const { rows } = this.write;
-    const idsOn = ({ loaded }: Loaded): ObjectLiteral[] =>
-      [loadedOn(relation, loaded) ?? []].flat() as ObjectLiteral[];
+    const idsOn = ({ loaded }: Loaded): ObjectLiteral[] => [loadedOn(relation, loaded) ?? []].flat();
     for (const guard of this.guardsOn(related)) {
       const isOtherSide = relationsUnder(guard, related).some(
         (it) => it.propertyPath === inverseRelation?.propertyPath,
