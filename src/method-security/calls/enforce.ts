@@ -26,6 +26,12 @@ function takePrecheck(plan: MethodPlan, access: Access): Precheck | undefined {
   return precheck;
 }
 
+/** V8 takes longer to spread a list of arguments than to judge a simple rule, so short lists are passed one by one. */
+function callWith(method: Method, instance: unknown, args: unknown[]): unknown {
+  if (args.length === 1) return method.call(instance, args[0]);
+  return args.length === 2 ? method.call(instance, args[0], args[1]) : method.apply(instance, args);
+}
+
 function isApproved({ args, precheck }: Call): boolean {
   const approved = precheck?.approvedArgs;
   return approved?.length === args.length && approved.every((value, index) => value === args[index]);
@@ -134,6 +140,6 @@ export function enforce(
   } catch (error) {
     return asFailure(plan, error);
   }
-  if (outcome === undefined) return wrapping.inner.apply(instance, args);
+  if (outcome === undefined) return callWith(wrapping.inner, instance, args);
   return proceedWhenReady(plan, wrapping, { access, instance, args, precheck }, outcome);
 }
