@@ -39,7 +39,7 @@ export class Authorizer {
 
   /** Whether the caller may do this to the row with this id. False, too, for a bad id or a missing row. */
   can(action: string, entity: EntityTarget<ObjectLiteral>, id: unknown): Promise<boolean>;
-  /** Judges the row as it is stored, not this object's fields; but for `create`, the object. */
+  /** Whether the caller may do this to the stored row that has this object's key. For `create`, the object is judged. */
   can(action: string, entity: object): Promise<boolean>;
   async can(action: string, entity: unknown, ...id: unknown[]): Promise<boolean> {
     const { access, target, rule, verdict, reason } = await this.judge('can', action, entity, id);
@@ -49,6 +49,7 @@ export class Authorizer {
 
   /** Like `can`, but throws what `@VerifyOwnership` would: 400, 401, 403 or 404. */
   require(action: string, entity: EntityTarget<ObjectLiteral>, id: unknown): Promise<void>;
+  /** Like `can` for an entity object, but throws 400, 401, 403 or 404. */
   require(action: string, entity: object): Promise<void>;
   async require(action: string, entity: unknown, ...id: unknown[]): Promise<void> {
     const { appSecurity, hideExistence } = this.policies.settings;

@@ -6,6 +6,7 @@ import { Authorizer } from '../policy/authorizer.js';
 import type { Identity } from '../support/caller.js';
 import { withMockUser, withoutSecurity } from './mock-user.js';
 
+/** The callers and rows that `accessMatrix` asks about. Their names become the matrix's keys. */
 export interface AccessMatrixOptions<Row extends string = string, Caller extends string = string> {
   /** Identities by name. `null` is the anonymous caller. */
   readonly callers: Readonly<Record<Caller, Identity | null>>;

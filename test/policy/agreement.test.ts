@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { judgeObject } from './judge-object.js';
 import { openPolicies } from './open-policies.js';
 import {
   randomCaller,
@@ -40,7 +41,7 @@ it.each([firstSeed, firstSeed + 1])(
           unbiased: true,
         })) {
           const judged = rows
-            .filter((row) => policy.judgeObject(action, db.accessFor(caller), row) === true)
+            .filter((row) => judgeObject(policy, action, db.accessFor(caller), row) === true)
             .map(({ id }) => id);
           const verdicts = await db.verdicts(model.Item, caller, ids, { action });
           const listed = await db.listed(model.Item, caller, action);

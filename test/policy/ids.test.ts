@@ -2,6 +2,7 @@ import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { idParserFor } from '../../src/policy/schema/id-parser.js';
 import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
+import { judgeObject } from './judge-object.js';
 import { openPolicies } from './open-policies.js';
 
 const ignoringCase = { sqljs: { collation: 'NOCASE' }, mariadb: { collation: 'utf8mb4_general_ci' } }[
@@ -212,7 +213,7 @@ describe("a caller's id", () => {
   ])('goes through transformers: %p owns %p, in SQL and in memory', async (id, owned) => {
     const rows = await db.dataSource.getRepository(Converted).find({ order: { id: 'ASC' } });
     const judged = rows.filter(
-      (row) => db.policyOf(Converted).judgeObject('read', db.accessFor({ id }), row) === true,
+      (row) => judgeObject(db.policyOf(Converted), 'read', db.accessFor({ id }), row) === true,
     );
     expect(await db.listed(Converted, { id })).toEqual(owned);
     expect(judged.map((row) => row.id)).toEqual(owned);

@@ -16,7 +16,7 @@ class Project {
 }
 
 @Entity()
-@Owned({
+@Owned<Task>({
   owner: 'project.members',
   tenant: 'project.organizationId',
   rules: {
@@ -75,6 +75,49 @@ it("gives the manual's example the answers that it promises", async () => {
     expect(await describeAs({ id: 1 }, 499)).toEqual({ canApprove: false });
     await expect(describeAs({ id: 2 }, 500)).rejects.toMatchObject({ status: 403 });
     await expect(describeAs({ id: 1, tenantId: 2 }, 500)).rejects.toMatchObject({ status: 403 });
+  } finally {
+    await close();
+  }
+});
+
+@Entity()
+@Owned<Folder>({
+  owner: 'ownerId',
+  rules: {
+    read: "isOwner() or hasPermission(this.parent, 'read')",
+    update: "isOwner() or hasPermission(this.parent, 'update')",
+    create: "this.parent == null or hasPermission(this.parent, 'update')",
+  },
+})
+class Folder {
+  @PrimaryColumn() id: number;
+  @Column() ownerId: number;
+  @ManyToOne(() => Folder) parent: Folder;
+}
+
+@Entity()
+@Owned<Upload>({
+  rules: {
+    read: "hasPermission(this.folder, 'read')",
+    create: "hasPermission(this.folder, 'update')",
+  },
+})
+class Upload {
+  @PrimaryColumn() id: number;
+  @ManyToOne(() => Folder) folder: Folder;
+}
+
+it("gives the manual's uploads to whoever owns a folder above them", async () => {
+  const { app, dataSource, close } = await startApplication({ entities: [Folder, Upload] });
+  try {
+    await dataSource.manager.insert(Folder, [
+      { id: 1, ownerId: 1 },
+      { id: 2, ownerId: 2, parent: { id: 1 } },
+    ]);
+    await dataSource.manager.insert(Upload, { id: 1, folder: { id: 2 } });
+    const mayRead = (id) =>
+      app.get(SecurityContext).runAs({ id }, () => app.get(Authorizer).can('read', Upload, 1));
+    expect([await mayRead(1), await mayRead(2), await mayRead(3)]).toEqual([true, true, false]);
   } finally {
     await close();
   }

@@ -16,6 +16,7 @@ import {
 } from 'typeorm';
 import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
+import { judgeObject } from './judge-object.js';
 import { openPolicies } from './open-policies.js';
 
 class ShoutingNames extends DefaultNamingStrategy {
@@ -245,7 +246,7 @@ async function permitted(entity, identity, action = 'read') {
     { action },
   );
   const judged = rows.filter(
-    (row) => db.policyOf(entity).judgeObject(action, db.accessFor(identity), row) === true,
+    (row) => judgeObject(db.policyOf(entity), action, db.accessFor(identity), row) === true,
   );
   expect(rows.filter((_, index) => verdicts[index] === 'granted').map(({ id }) => id)).toEqual(listed);
   expect(judged.map(({ id }) => id)).toEqual(listed);

@@ -41,7 +41,7 @@ export function randomEntities(rules: Record<string, string>, fields = undefined
   }
 
   @Entity()
-  @Owned({ owner: ['keeperId', 'team.members'], tenant: 'company', rules, fields })
+  @Owned({ owner: ['keeperId', 'team.members'], tenant: 'company', rules, ...(fields && { fields }) })
   class Item {
     @PrimaryColumn('int') id: number;
     @Column('int', { nullable }) keeperId: number;

@@ -1,6 +1,7 @@
 import { Column, DeleteDateColumn, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryColumn } from 'typeorm';
 import { Owned } from '../../src/policy/declaration/owned.decorator.js';
 import { dialect } from '../support/database.js';
+import { judgeObject } from './judge-object.js';
 import { openPolicies } from './open-policies.js';
 
 /** Each rule, and the rows that it permits to alice. */
@@ -196,7 +197,7 @@ it.each(inSql)('permits the same rows in SQL and in memory: %s', async (rule, ro
     order: { id: 'ASC' },
   });
   const judged = loaded.filter(
-    (row) => db.policyOf(Task).judgeObject(action, db.accessFor(alice), row) === true,
+    (row) => judgeObject(db.policyOf(Task), action, db.accessFor(alice), row) === true,
   );
   expect(await db.listed(Task, alice, action)).toEqual(rows);
   expect(await grantedById(rule)).toEqual(rows);
@@ -258,7 +259,7 @@ it('reaches a join table through the foreign key, with no other subquery', () =>
 
 it('does not take a relation that is not loaded for null', () => {
   const judge = (row) =>
-    db.policyOf(Task).judgeObject(actionOf('this.project == null'), db.accessFor(alice), row);
+    judgeObject(db.policyOf(Task), actionOf('this.project == null'), db.accessFor(alice), row);
   expect(judge({ project: null })).toBe(true);
   expect(judge({ projectId: 1 })).toMatch(/not loaded/);
 });

@@ -15,7 +15,7 @@ import { testRows } from './test-rows.js';
 
 const leaf = (text: string, verdict: boolean): ExplainedRule => ({ text, verdict, parts: [] });
 
-/** For a part that throws alone, in which an operand that throws counts as unknown. */
+/** The verdict of a part that throws when it is judged alone. It is worked out from its operands' verdicts. */
 function verdictFrom({ kind }: Node, parts: readonly ExplainedRule[]): ExplainedRule['verdict'] {
   const verdicts = parts.map(({ verdict }) => verdict);
   const isJunction = kind === 'and' || kind === 'or';
@@ -96,7 +96,7 @@ class Explainer {
   }
 }
 
-/** `granted` comes from the by-id check itself. */
+/** `granted` comes from the by-id check itself, and not from the tree, so it cannot differ from what `can` answers. */
 export async function explain(
   policies: Policies,
   policy: EntityPolicy,

@@ -15,7 +15,7 @@ function keyOf(lookup: RowLookup, idOrRow: unknown): Key | undefined {
   return parsed.kind === 'valid' ? parsed.key : undefined;
 }
 
-/** `undefined` where the rule has to be judged in memory. */
+/** The action's condition, or `undefined` where its rule has to be judged in memory. */
 async function conditionOf(
   policy: EntityPolicy,
   action: string,
@@ -64,7 +64,7 @@ export async function permittedActions(
   idsOrRows: readonly unknown[],
   actions: readonly string[] = policy.actions.filter((action) => action !== 'create'),
 ): Promise<string[][]> {
-  // Making a lookup throws for an unknown action. They all read keys alike.
+  // A lookup is made for each action, since that throws for an unknown one. Any of them can parse the keys.
   const [lookup] = actions.map((action) => policy.lookup({ action, load: false }));
   const given = Array.from(idsOrRows, (idOrRow) => lookup && keyOf(lookup, idOrRow));
   const granted = await grantedAmong(

@@ -18,6 +18,7 @@ export interface SqlTarget {
 /** SQL that is true for those rows of a table that must not help to grant. `undefined` if the table has none. */
 export type Unseen = (tablePath: string, alias: string) => string | undefined;
 
+/** A target, with what has to be remembered while one condition is written. */
 export interface SqlWriter {
   readonly qualifier: string;
   readonly parameter: (value: unknown) => string;
@@ -34,6 +35,7 @@ export interface SqlWriter {
   subquery: { readonly sources: readonly Source[]; readonly outerKeys: Set<string> } | undefined;
 }
 
+/** A piece of SQL. It is a function, since aliases and parameters are settled only as it is written. */
 export type Sql = (writer: SqlWriter) => string;
 
 /** A table in a subquery. It gets its alias as the subquery is written. */

@@ -99,8 +99,3 @@ export function idsAlong(path: PolicyPath, row: object, start = 0): unknown[] {
     .filter((item) => !isSoftDeleted(relation.inverseEntityMetadata, item))
     .flatMap((item) => idsAlong(path, item, start + 1));
 }
-
-/** `pathCondition` in memory. */
-export function pathMatches(path: PolicyPath, row: object, id: ValidId | undefined): boolean {
-  return id !== undefined && idsAlong(path, row).some((value) => idFor(path, value)?.text === id.text);
-}

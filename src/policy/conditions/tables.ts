@@ -111,7 +111,7 @@ export function isInstance(table: Table, metadata: EntityMetadata): Condition {
   return isOneOf(table, [metadata, ...descendantsOf(metadata)]);
 }
 
-/** One join from a row to another table. */
+/** One join from a row to another table. A many-to-many relation takes two. */
 interface Hop {
   readonly metadata: EntityMetadata;
   readonly table: Sql;
@@ -125,7 +125,8 @@ interface Hop {
 function tableSql(metadata: EntityMetadata): Sql {
   const name = tableName(metadata);
   if (dataSourceOf(metadata).options.type !== 'mysql') return () => name;
-  // MariaDB lifted the restriction. The LIMIT keeps MySQL from merging the copy back into the statement.
+  // MySQL, unlike MariaDB, refuses a subquery on the table that a statement changes, so it reads a copy. The LIMIT
+  // keeps it from merging that copy back into the statement.
   return ({ changedTable }) =>
     changedTable === metadata.tablePath ? `(SELECT * FROM ${name} LIMIT 18446744073709551615)` : name;
 }
@@ -136,6 +137,7 @@ export function sourceFor(metadata: EntityMetadata): { source: Source; table: Ta
   return { source, table: tableAt(() => source.alias) };
 }
 
+/** Whether a foreign key may match this column though it is spelt differently, as 'ALICE' matches 'alice'. */
 function hasLooseKey(column: ColumnMetadata): boolean {
   const { looseText } = columnTypeOf(column);
   return looseText && (dialectOf(column.entityMetadata) !== 'sqlite' || column.collation !== undefined);
@@ -211,6 +213,7 @@ export function joinsAlong(hops: readonly Hop[], select: () => string): Joins {
   );
 }
 
+/** Holds where the hop leads to a row for which `inner` holds. It needs no join if `inner` reads only the key. */
 function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isParent = false): Condition {
   const { source, table: joined } = sourceOf(hop);
   let needsJoin = !hop.canSkip;

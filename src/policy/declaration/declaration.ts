@@ -7,7 +7,7 @@ import { declarationsFor, type OwnedOptions } from './owned.decorator.js';
 export const STANDARD_ACTIONS: readonly string[] = ['read', 'create', 'update', 'delete', 'transfer'];
 const OPTIONS = ['owner', 'tenant', 'rules', 'afterUpdate', 'fields', 'shared'];
 
-/** Names a rule that is no action's: `afterUpdate`, `shared`, or a field's. Like an action, it can be bound to SQL. */
+/** The name of `afterUpdate`, of `shared`, or of a field's rule. It goes wherever an action's name does, and the `@` tells the two apart. */
 export type ExtraRule = `@${string}`;
 
 export const AFTER_UPDATE = '@afterUpdate';

@@ -1,6 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Access } from '../../authentication/context/security-store.js';
-import type { Verdict } from '../../expression/environment.js';
 import { type Caller, roleAuthority } from '../../support/caller.js';
 import { Problems } from '../../support/config-error.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
@@ -9,13 +8,7 @@ import { AFTER_UPDATE, type Declaration, SHARED } from '../declaration/declarati
 import type { Recursion } from '../rule/delegated-policy.js';
 import { dialectOf } from '../schema/dialect.js';
 import type { PolicyFinder } from './hierarchy-policy.js';
-import {
-  idFor,
-  pathCondition,
-  pathMatches,
-  type PolicyPath,
-  resolvePath,
-} from '../conditions/policy-path.js';
+import { idFor, pathCondition, type PolicyPath, resolvePath } from '../conditions/policy-path.js';
 import type { PolicySettings } from '../declaration/policy-settings.js';
 import type { Binding } from '../rule/rule-binding.js';
 import { RowRule } from '../rule/row-rule.js';
@@ -32,7 +25,7 @@ export class ClassPolicy {
   private readonly bypassAuthorities: readonly string[];
   private readonly crossTenantAuthorities: readonly string[];
 
-  /** With no declaration, the class is open: it is there for the sake of children that have one. */
+  /** With no declaration it permits everything. Such a class is a single-table parent whose children have policies. */
   constructor(
     readonly metadata: EntityMetadata,
     readonly declaration: Declaration | undefined,
@@ -56,19 +49,19 @@ export class ClassPolicy {
     return this.declaration ? (this.declaration.rules.get(action) ?? 'denyAll') : 'permitAll';
   }
 
-  /** Another class in the table may have an extra rule that this one lacks. */
+  /** Whether the name is that of `afterUpdate`, `shared` or a field's rule, which only another class in the table may have. */
   private isExtra(name: string): boolean {
     return /^@(?:afterUpdate$|shared$|fields\.)/.test(name);
   }
 
-  /** Compiled when first needed, since providers cannot be looked up while they are being made. */
+  /** A rule is compiled when it is first needed, since providers cannot be looked up while they are being made. */
   rule(action: string): RowRule {
     let rule = this.rules.get(action);
     if (rule === undefined) {
       const { metadata, settings } = this;
       const text = this.ruleText(action);
-      // With no owner, the default rule leaves an action to the bypass roles.
       const isExtra = this.isExtra(action);
+      // With no owner, only the default `isOwner()` is allowed. It leaves the action to the bypass roles.
       const mayTestOwner =
         this.ownerPaths.length > 0 || !(isExtra || this.declaration?.written.includes(action));
       rule = new RowRule(
@@ -124,12 +117,13 @@ export class ClassPolicy {
 
   /** Holds for the rows that pass the tenant boundary: the tenant's own, and for `read` the shared ones. */
   boundaryCondition(action: string, access: Access): MaybePromise<Condition> {
-    // An extra rule stands beside the row's own, which has the tenant boundary.
+    // A field's rule or `afterUpdate` is asked beside an action's rule, and that one has the tenant boundary.
     const tenant = this.isExtra(action) || this.tenantCondition(access.caller);
     if (tenant === true || !this.shares(action)) return tenant;
     return andThen(this.condition(SHARED, access), (shared) => or(tenant, shared));
   }
 
+  /** Holds for the rows that the caller may do the action to: the tenant boundary, and the rule. */
   condition(action: string, access: Access): MaybePromise<Condition> {
     return andThen(this.boundaryCondition(action, access), (boundary) => {
       if (boundary === false) return false;
@@ -147,21 +141,6 @@ export class ClassPolicy {
     const tenant = this.tenantCondition(caller, table);
     const shared = tenant !== true && this.shares(action) && this.rule(SHARED).conditionIn(binding);
     return given(or(tenant, shared), () => this.rule(action).conditionIn(binding));
-  }
-
-  judge(action: string, access: Access, row: object): MaybePromise<Verdict> {
-    const { caller } = access;
-    const matches = (path: PolicyPath): boolean =>
-      pathMatches(path, row, idFor(path, caller.authentication?.id));
-    const judgeBy = (rule: RowRule): MaybePromise<Verdict> =>
-      rule.judge(access, row, rule.usesOwner && (this.ownsAll(caller) ?? this.ownerPaths.some(matches)));
-    const boundary = this.boundaryFor(caller);
-    if (!boundary || pathMatches(boundary, row, idFor(boundary, caller.authentication?.tenantId)))
-      return judgeBy(this.rule(action));
-    if (!this.shares(action)) return OUTSIDE_TENANT;
-    return andThen(judgeBy(this.rule(SHARED)), (shared) =>
-      shared === true ? judgeBy(this.rule(action)) : OUTSIDE_TENANT,
-    );
   }
 
   /** Says why SQL found no grant, as far as that can be told without another query. */

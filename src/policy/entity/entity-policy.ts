@@ -1,4 +1,4 @@
-import type { EntityManager, EntityMetadata } from 'typeorm';
+import type { EntityMetadata } from 'typeorm';
 import type { Access } from '../../authentication/context/security-store.js';
 import type { Verdict } from '../../expression/environment.js';
 import { configError, Problems } from '../../support/config-error.js';
@@ -30,7 +30,7 @@ export class EntityPolicy {
   readonly ownerPaths: readonly PolicyPath[];
   readonly tenantPath: PolicyPath | undefined;
   readonly actions: readonly string[];
-  /** The rules that are no action's, of every class in the table. */
+  /** The names of `afterUpdate`, `shared` and the field rules, of every class in the table. */
   readonly extraRules: ReadonlySet<string>;
   private readonly newRowJudges = new Map<ClassPolicy, NewRowJudge>();
   private readonly lookups = new Map<string, RowLookup>();
@@ -85,7 +85,7 @@ export class EntityPolicy {
     return this.hierarchy.branches.map(({ policy }) => policy);
   }
 
-  /** Evaluates all that does not depend on the row. */
+  /** Fills in the caller, and evaluates every part of the rule that does not read the row. */
   bind(action: string, access: Access): MaybePromise<BoundCondition> {
     return andThen(this.hierarchy.condition(this.knownRule(action), access), (condition) => ({
       constant: typeof condition === 'boolean' ? condition : undefined,
@@ -93,20 +93,16 @@ export class EntityPolicy {
     }));
   }
 
-  /** The same policy in memory. The relations that it reads must be loaded. */
-  judgeObject(action: string, access: Access, row: object): MaybePromise<Verdict> {
-    this.known(action);
-    return access.system || this.judgeByClass(row, (policy) => policy.judge(action, access, row));
-  }
-
   /** The `create` rule, for a row that is not stored yet. The rows that it refers to are judged as stored. */
-  async judgeNew(access: Access, candidate: object, manager?: EntityManager): Promise<Verdict> {
+  async judgeNew(access: Access, candidate: object): Promise<Verdict> {
     if (access.system) return true;
-    return this.judgeByClass(candidate, (policy) => {
+    for (const policy of this.hierarchy.policiesFor(candidate)) {
       let judge = this.newRowJudges.get(policy);
       if (judge === undefined) this.newRowJudges.set(policy, (judge = new NewRowJudge(policy)));
-      return judge.judge(access, candidate, manager);
-    });
+      const verdict = await judge.judge(access, candidate);
+      if (verdict !== true) return verdict;
+    }
+    return true;
   }
 
   /** Prepares a by-id check. Those with the same options share one statement. */
@@ -139,19 +135,6 @@ export class EntityPolicy {
     }
   }
 
-  private judgeByClass(
-    row: object,
-    judge: (policy: ClassPolicy) => MaybePromise<Verdict>,
-  ): MaybePromise<Verdict> {
-    return this.hierarchy
-      .policiesFor(row)
-      .reduce<MaybePromise<Verdict>>(
-        (earlier, policy) => andThen(earlier, (verdict) => (verdict === true ? judge(policy) : verdict)),
-        true,
-      );
-  }
-
-  /** A table's field rules are asked of every class in it. One that only a sibling class has permits all. */
   private knownRule(name: string): string {
     return this.extraRules.has(name) || name.startsWith('@fields.') ? name : this.known(name);
   }

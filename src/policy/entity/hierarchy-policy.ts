@@ -10,9 +10,10 @@ import { descendantsOf, isInstance, isOneOf, rootTable, type Table } from '../co
 
 export type PolicyFinder = (metadata: EntityMetadata) => HierarchyPolicy | undefined;
 
+/** One class's policy within a single-table hierarchy. */
 export interface Branch {
   readonly policy: ClassPolicy;
-  /** Tells the rows that the policy is for. */
+  /** Holds for the rows of that class. */
   readonly covers: Condition;
 }
 
@@ -27,7 +28,7 @@ export class HierarchyPolicy {
     readonly metadata: EntityMetadata,
     settings: PolicySettings,
     findPolicy: PolicyFinder,
-    /** An explanation gives its own, to judge one part of a policy alone. */
+    /** `Authorizer.explain` passes another function here, to judge one part of a rule as if it were the whole. */
     declare = declarationOf,
   ) {
     this.own = new ClassPolicy(metadata, declare(metadata), settings, findPolicy);
@@ -79,6 +80,7 @@ export class HierarchyPolicy {
 
   condition(action: string, access: Access): MaybePromise<Condition> {
     if (access.system) return true;
+    // A recursive policy becomes one query over all classes of the table.
     const whole = DelegatedPolicy.of({ target: this, action });
     if (whole.isHead) {
       const table = rootTable();

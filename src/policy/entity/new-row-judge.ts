@@ -1,4 +1,3 @@
-import type { EntityManager } from 'typeorm';
 import type { Access } from '../../authentication/context/security-store.js';
 import type { Verdict } from '../../expression/environment.js';
 import type { CallerId } from '../../support/caller.js';
@@ -24,12 +23,12 @@ const isUnset = (value: unknown): value is null | undefined => value === null ||
 const isSameRelation = (first: RelationMetadata | undefined, second: RelationMetadata): boolean =>
   first?.propertyPath === second.propertyPath;
 
-/** The column that settles a path with no query, if there is one. */
+/** The new row's own column that holds the path's value, if it has one. Then no query is needed. */
 function ownColumnOf({ relations: [first], storedColumn }: PolicyPath): ColumnMetadata | undefined {
   return first === undefined || isKeyTrusted(first) ? storedColumn : undefined;
 }
 
-/** `undefined`, which a rule reads as unknown, where only the database can tell. */
+/** A column's default. Where only the database knows it, this gives a value that rules read as unknown. */
 function defaultOf(column: ColumnMetadata): unknown {
   const { isGenerated, isCreateDate, isUpdateDate, isVersion, asExpression } = column;
   const { transformer } = columnTypeOf(column);
@@ -55,7 +54,7 @@ export class NewRowJudge {
 
   constructor(private readonly policy: ClassPolicy) {}
 
-  async judge(access: Access, candidate: object, manager: EntityManager | undefined): Promise<Verdict> {
+  async judge(access: Access, candidate: object): Promise<Verdict> {
     const { caller } = access;
     const { id, tenantId } = caller.authentication ?? {};
     const rule = this.policy.rule('create');
@@ -80,7 +79,7 @@ export class NewRowJudge {
     for (const relation of needed.values()) {
       const startsHere = (path: PolicyPath): boolean => isSameRelation(path.relations[0], relation);
       const paths = [farOwners.filter(startsHere), farTenant.filter(startsHere)] as const;
-      const related = await this.readRelated(relation, candidate, access, paths, manager);
+      const related = await this.readRelated(relation, candidate, access, paths);
       isOwner ||= related.isOwner;
       isInTenant ||= related.isInTenant;
       const value = related.rows && (isToMany(relation) ? related.rows : (related.rows[0] ?? null));
@@ -107,7 +106,6 @@ export class NewRowJudge {
     candidate: object,
     { caller }: Access,
     [owners, tenants]: readonly [readonly PolicyPath[], readonly PolicyPath[]],
-    manager: EntityManager | undefined,
   ): Promise<Related> {
     const statement = this.statementFor(relation);
     const references = this.referencesOf(relation, candidate, statement);
@@ -119,7 +117,7 @@ export class NewRowJudge {
       leadsTo(owners, caller.authentication?.id),
       leadsTo(tenants, caller.authentication?.tenantId),
     ];
-    const found = await statement.read({ keys, flags, manager });
+    const found = await statement.read({ keys, flags });
     const rows = found.map((row) => row?.objects[0]);
     return {
       isOwner: found.some((row) => row?.flags[1]),

@@ -6,7 +6,7 @@ import type { Policies } from '../policies.js';
 import type { PolicyPath } from '../conditions/policy-path.js';
 import type { RowRule } from '../rule/row-rule.js';
 
-/** One way that a policy takes from a row to something that decides about it. */
+/** A path that a policy follows from a row, such as `project.members` to the caller's id. */
 export interface PolicyRead {
   readonly from: EntityMetadata;
   /** The owner, the tenant, or the rule of the action with this name. */

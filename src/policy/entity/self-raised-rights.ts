@@ -6,11 +6,12 @@ import type { Policies } from '../policies.js';
 import type { PolicyPath } from '../conditions/policy-path.js';
 import type { RowRule } from '../rule/row-rule.js';
 
-/** The column of its own row at which a way to the caller starts. */
+/** The first column on a path, such as a membership's `userId` for the path `user.id`. */
 function firstColumnOf(relations: readonly RelationMetadata[], end: ColumnMetadata): string | undefined {
   return (relations[0] ? relations[0].joinColumns[0] : end)?.databaseName;
 }
 
+/** Whether the policy says, in any way, who may change the column. */
 function isGuarded(
   { declaration }: ClassPolicy,
   { propertyPath, relationMetadata }: ColumnMetadata,
@@ -42,9 +43,10 @@ function* warningsFor(
       .map(({ relations, column: end }) => firstColumnOf(relations.slice(chain.length), end));
     for (const policy of policiesOf(last)) {
       const owners = policy.ownerPaths.map((path) => firstColumnOf(path.relations, path.column));
+      // An owner changes only by transfer, and a tenant never.
       const fixed = [...owners, policy.tenantPath?.storedColumn?.databaseName];
-      const isHolders = owners.some((name) => name !== undefined && grantedBy.includes(name));
-      if (!isHolders || fixed.includes(column.databaseName) || isGuarded(policy, column)) continue;
+      const isOwnedByGrantee = owners.some((name) => name !== undefined && grantedBy.includes(name));
+      if (!isOwnedByGrantee || fixed.includes(column.databaseName) || isGuarded(policy, column)) continue;
       const { name } = policy.metadata;
       yield (
         `${name}: people can raise their own rights. The policy of ${reader.metadata.name} reads ${name}.${column.propertyPath}, ` +

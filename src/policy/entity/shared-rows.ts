@@ -10,7 +10,7 @@ function isSetNullOnDelete({ entityMetadata, databaseName }: ColumnMetadata): bo
     .some(({ onDelete, columnNames }) => onDelete === 'SET NULL' && columnNames.includes(databaseName));
 }
 
-/** What is wrong with a policy's `shared`, each with its fix. */
+/** The mistakes in a policy's `shared`, each with its fix. */
 export function mistakesInShared(policy: ClassPolicy): string[] {
   if (!policy.declaration?.extraRules.has(SHARED)) return [];
   if (policy.tenantPath === undefined) {

@@ -1,6 +1,5 @@
 import type {
   DataSource,
-  EntityManager,
   EntityMetadata,
   ObjectLiteral,
   QueryRunner,
@@ -44,7 +43,6 @@ export interface RowRequest {
   readonly flags: readonly Condition[];
   /** What each join is limited to, in the order of `joins`. */
   readonly scopes?: readonly Condition[];
-  readonly manager?: EntityManager;
 }
 
 export interface FoundRow {
@@ -96,7 +94,7 @@ export class RowStatement {
     const { keys } = request;
     if (keys.length === 0) return [];
     // With replication, a replica may still show an owner who has been replaced.
-    const shared = (request.manager ?? this.dataSource.manager).queryRunner;
+    const shared = this.dataSource.manager.queryRunner;
     const runner = shared ?? this.dataSource.createQueryRunner('master');
     try {
       if (keys.length === 1) {

@@ -16,7 +16,10 @@ export interface Recursion {
 
 const known = new WeakMap<HierarchyPolicy, Map<string, DelegatedPolicy>>();
 
-/** One action of one entity, as other rules delegate to it. Delegations link these into a graph. */
+/**
+ * One action of one entity, as other rules delegate to it. Delegations link these into a graph. Outside its cycles,
+ * a policy is written out in place. A cycle becomes one recursive query, over the table of the policy that heads it.
+ */
 export class DelegatedPolicy {
   private reached: ReadonlySet<DelegatedPolicy> | undefined;
   private breaksCycles: boolean | undefined;
@@ -72,7 +75,7 @@ export class DelegatedPolicy {
   }
 
   private recursive(table: Table, binding: Binding): Condition {
-    // A soft-deleted row counts for a row that was asked for `withDeleted` only as its parent.
+    // For a row that was asked for `withDeleted`, a soft-deleted row still grants only if it is a to-one parent.
     const followsParents =
       table.isRowOrParent === true &&
       this.cycle
@@ -84,6 +87,7 @@ export class DelegatedPolicy {
     );
   }
 
+  /** The policy's own text, as opposed to a recursive query over it. */
   private spelledOut(table: Table, binding: Binding, recursion: Recursion | undefined): Condition {
     const { hierarchy, action } = this;
     const granted = some(hierarchy.branches, (branch) =>
@@ -109,7 +113,7 @@ export class DelegatedPolicy {
     return this.reach().has(other) && other.reach().has(this);
   }
 
-  /** Every circle among these policies passes through this one, so one recursive query over its table serves all. */
+  /** Whether it recurses, and every cycle among the policies that it recurses with passes through it. */
   get isHead(): boolean {
     return (this.breaksCycles ??=
       this.reach().has(this) &&
@@ -117,6 +121,7 @@ export class DelegatedPolicy {
       this.cycle.every((policy) => policy === this || !policy.reachAvoiding(this).has(policy)));
   }
 
+  /** The policies that this one delegates to, directly or not. It is among them only if it recurses. */
   private reach(): ReadonlySet<DelegatedPolicy> {
     return (this.reached ??= this.reachAvoiding(undefined));
   }

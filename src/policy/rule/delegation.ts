@@ -24,7 +24,7 @@ function actionIn(node: Node, analysis: RuleAnalysis): string | undefined {
   return node.kind === 'name' && analysis.isRowFree(node) ? PERMISSION_CONSTANTS.get(node.name) : undefined;
 }
 
-/** It throws `ExpressionError` for a call that no policy can answer. */
+/** A rule's delegations, by their nodes. It throws `ExpressionError` for a call that no policy can answer. */
 export function delegationsIn(analysis: RuleAnalysis, findPolicy: PolicyFinder): Map<Node, Delegation> {
   const delegations = new Map<Node, Delegation>();
   // With a permissionEvaluator, the answer is the application's and not a policy's.
@@ -44,7 +44,7 @@ export function delegationsIn(analysis: RuleAnalysis, findPolicy: PolicyFinder):
     ]);
     if (action === undefined && actionAmong([...new Set(ofSubclasses)], asked) === undefined)
       throw fail('no rule for that action', `Use ${actions.join(', ')}, or add it to the rules of ${name}.`);
-    // `create` is asked of an object, and an action that only a subclass has depends on the object's class.
+    // These are judged in memory: `create` is asked of an object, and so is an action that only a subclass has.
     if (action === undefined || action === 'create') continue;
     const relations = analysis.shape.chainTo(shape) ?? [];
     const text = analysis.text.slice(node.start, node.end);
@@ -54,8 +54,8 @@ export function delegationsIn(analysis: RuleAnalysis, findPolicy: PolicyFinder):
 }
 
 /**
- * How many of the counted calls may have to be true at once for `node` to have the wanted value. It is `Infinity`
- * where one of them may have to be false.
+ * How many of the counted calls may have to be true at once for `node` to have the wanted value: 1 for `a or b`, and
+ * 2 for `a and b`. It is `Infinity` where one may have to be false, as in `!a`. SQL can recurse only where it is 1.
  */
 export function callsNeeded(
   node: Node,

@@ -17,17 +17,17 @@ import { ruleValueOf } from './column-values.js';
 
 export interface RowScope extends Scope {
   readonly isOwner: boolean;
-  /** Any soft-deleted row in a to-one relation was loaded because it counts. */
+  /** The row was asked for `withDeleted`, so the soft-deleted parents that are loaded on it count. */
   readonly withDeleted: boolean;
 }
 
 type Holder = Readonly<Record<string, unknown>>;
 
-// Not null: `this.parent == null` must not hold just because the parent was left out of a query.
+// These are unknown and not null: `this.parent == null` must not hold just because a query left the parent out.
 const NOT_LOADED = new Unknown('it is not loaded, or not stored yet');
 const SOFT_DELETED = new Unknown('it is soft-deleted');
 
-/** True for what a single-table parent lists on behalf of a child that this row is not. */
+/** True for a column or relation that belongs to another class of the row's single-table hierarchy. */
 function isOtherClasses(member: ColumnMetadata | RelationMetadata, holder: Holder): boolean {
   const { entityMetadata, embeddedMetadata, target } = member;
   return Boolean(

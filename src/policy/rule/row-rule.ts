@@ -67,7 +67,7 @@ function analyse(
   }
 }
 
-/** One action's rule, compiled for both back ends. */
+/** One action's rule, compiled both to SQL and to closures that judge a loaded row. */
 export class RowRule {
   /** What `judge` needs to find loaded. */
   readonly shape: RowShape;
@@ -101,7 +101,7 @@ export class RowRule {
     this.inSql = compileForSql(analysis, delegations);
   }
 
-  /** Why SQL cannot express the rule, or a policy that it delegates to. Those are compiled only now, as they may delegate back. */
+  /** Why SQL cannot express the rule, or a policy that it delegates to. Those may delegate back, so the constructor cannot ask. */
   get sqlProblem(): string | undefined {
     this.problem ??= { text: this.ownSqlProblem ?? this.delegatedProblem() };
     return this.problem.text;
@@ -157,7 +157,7 @@ export class RowRule {
     }
   }
 
-  /** Only within `Binding.run`. */
+  /** Call it only within `Binding.run`, which waits for asynchronous values. */
   conditionIn(binding: Binding): Condition {
     const { inSql, sqlProblem, source } = this;
     if (typeof inSql === 'string' || sqlProblem !== undefined)

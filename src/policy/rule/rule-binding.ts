@@ -19,7 +19,7 @@ export class Binding {
     readonly scope: Scope,
     readonly row: Table,
     readonly isOwner: () => Condition,
-    /** For a delegated rule, the binding that keeps the values and is run again. */
+    /** For a delegated rule: the binding of the rule that delegates, which keeps the values for both. */
     private readonly outer?: Binding,
     readonly recursion?: Recursion,
   ) {}
@@ -60,7 +60,7 @@ export class Binding {
     return this.values.get(part);
   }
 
-  /** Whether a custom function reads `context.target` shows only when it runs. This notices, even if it catches errors. */
+  /** Stands for the row, and notes when a custom function reads it through `context.target`, even one that catches errors. */
   private missingRow(): object {
     const refuse = (): never => {
       throw (this.rowNeeded ??= new RowNeededError(

@@ -1,9 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { AuditedRoute } from '../../audit/routes/audit-routes.js';
 
+/** Whose headers a call was made with. */
 export type ProbeCaller = 'stranger' | 'anonymous' | 'owner';
 export type ProbeHeaders = Readonly<Record<string, string>>;
 
+/** The route that the probe is about to call, as `params` and `body` get it. */
 export interface ProbedRoute extends AuditedRoute {
   /** The names of its path parameters. */
   readonly parameters: string[];
@@ -12,6 +14,7 @@ export interface ProbedRoute extends AuditedRoute {
 /** A value, or a function that gives one before each call, and so may make a fresh row. */
 type PerCall<T> = T | ((route: ProbedRoute) => T | undefined | PromiseLike<T | undefined>);
 
+/** Whom `probeOwnership` calls as, and which rows it asks for. */
 export interface ProbeOptions {
   /** The headers of the caller who owns the rows that `params` names. */
   readonly owner: ProbeHeaders;
@@ -29,10 +32,13 @@ export interface ProbeOptions {
   readonly timeout?: number;
 }
 
+/** One call that leaked, or that proved nothing. */
 export interface ProbeFinding {
+  /** The HTTP method, such as `GET`. */
   readonly method: string;
   /** As in the audit, such as `/tasks/:id`. */
   readonly path: string;
+  /** Who made the call. */
   readonly caller: ProbeCaller;
   /** The HTTP status, or 0 if there was no answer. */
   readonly status: number;
@@ -42,6 +48,7 @@ export interface ProbeFinding {
   readonly versions?: string[];
 }
 
+/** What `probeOwnership` found. Every route that it tried has passed if both lists are empty. */
 export interface ProbeResult {
   /** Calls that succeeded and should not have. */
   readonly leaks: ProbeFinding[];

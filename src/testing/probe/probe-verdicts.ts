@@ -20,11 +20,11 @@ export function judgeByStatus(
   owner: ProbeFinding,
 ): ProbeResult {
   // A scoped write by criteria succeeds without touching a row that is not the caller's.
-  const mayBeIdle = ({ caller }: ProbeFinding): boolean =>
+  const mayHaveTouchedNothing = ({ caller }: ProbeFinding): boolean =>
     route.status === 'scoped' && !READS.includes(route.method) && caller === 'stranger';
   // A redirect like the owner's may lead to the data, as a signed link does.
   const leaks = others.filter(
-    (it) => !mayBeIdle(it) && (isSuccess(it) || (isRedirect(it) && it.status === owner.status)),
+    (it) => !mayHaveTouchedNothing(it) && (isSuccess(it) || (isRedirect(it) && it.status === owner.status)),
   );
   if (leaks.length > 0) return { leaks, inconclusive: [] };
   const isProven = isSuccess(owner) || isRedirect(owner);

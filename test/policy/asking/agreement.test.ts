@@ -10,6 +10,7 @@ import {
 import { withMockUser } from 'nestjs-ownership/testing';
 import { Column, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { ClassPolicy } from '../../../src/policy/entity/class-policy.js';
+import { judgeByClass } from '../judge-object.js';
 import {
   ITEM_COUNT,
   randomCaller,
@@ -147,7 +148,9 @@ it.each(upTo(seedCount).map((number) => firstSeed + number - 1))(
         const alone = async (text) => {
           const declaration = { ...own.declaration, tenant: undefined, rules: new Map([['alone', text]]) };
           const policy = new ClassPolicy(own.metadata, declaration, own.settings, own.findPolicy);
-          return (await policy.judge('alone', own.settings.appSecurity.current('test'), row)) === true;
+          return (
+            (await judgeByClass(policy, 'alone', own.settings.appSecurity.current('test'), row)) === true
+          );
         };
         for (const { text, verdict, parts } of partsOf(rule)) {
           const expected = (await alone(text)) || ((await alone(`!(${text})`)) ? false : 'unknown');

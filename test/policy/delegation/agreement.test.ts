@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { Owned } from '../../../src/policy/declaration/owned.decorator.js';
 import { withoutJit } from '../../support/database.js';
+import { judgeObject } from '../judge-object.js';
 import { openPolicies } from '../open-policies.js';
 
 // The in-memory back end asks the database about a related row, so it is no independent witness of recursion. Each
@@ -157,7 +158,7 @@ it.each(seeds)(
           expect({ text, problem: policy.sqlProblem(action) }).toEqual({ text, problem: undefined });
           const access = db.accessFor(caller);
           const judged = await Promise.all(
-            ids.map(async (id) => policy.judgeObject(action, access, rows[id])),
+            ids.map(async (id) => judgeObject(policy, action, access, rows[id])),
           );
           const verdicts = await db.verdicts(Branch, caller, ids, { action });
           const expected = ids.filter((id) => granted[action].has(id));

@@ -11,6 +11,7 @@ import {
 } from '../../policy/random-policies.js';
 import { startApplication } from '../../support/application.js';
 import { seedsToRun } from '../writes/random.js';
+import { judgeObject } from '../../policy/judge-object.js';
 import { outcomeOf } from '../writes/use-application.js';
 
 const FIELDS = [
@@ -64,7 +65,7 @@ it.each(seedsToRun(3))(
       )) {
         await app.get(SecurityContext).runAs(caller, async () => {
           const access = policies.settings.appSecurity.peek();
-          const may = (action, row) => policy.judgeObject(action, access, row) === true;
+          const may = (action, row) => judgeObject(policy, action, access, row) === true;
           const readable = stored.filter((row) => may('read', row));
           const judged = readable.map((row) => shownOn(row, (name) => may(name, row)));
           const listed = (await items.find({ order })).map((row) => shownOn(row));

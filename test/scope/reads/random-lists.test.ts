@@ -7,6 +7,7 @@ import {
   randomSettings,
   storeRows,
 } from '../../policy/random-policies.js';
+import { judgeObject } from '../../policy/judge-object.js';
 import { ids, openRepositories } from '../open-repositories.js';
 
 const firstSeed = Number(process.env.POLICY_SEED ?? 1);
@@ -40,7 +41,7 @@ it('lists, joins and writes the rows that the by-id check and the evaluation in 
           unbiased: true,
         })) {
           const judged = ids(
-            rows.filter((row) => db.policyOf(Item).judgeObject('read', db.accessFor(caller), row) === true),
+            rows.filter((row) => judgeObject(db.policyOf(Item), 'read', db.accessFor(caller), row) === true),
           );
           const verdicts = await db.verdicts(Item, caller, all);
           const found = await db.as(caller, async () => ({

@@ -126,7 +126,7 @@ function orderNumber(operator: Operator, cell: Cell, value: unknown): Outcome {
   );
 }
 
-/** A stored time may be finer than a `Date`, which drops the rest. So all is said with "before a millisecond". */
+/** A stored time may be finer than a `Date`, which drops the rest. So every comparison is made with `<` and a whole millisecond. */
 function compareTimestamp(operator: Operator, cell: Cell, value: unknown): Outcome {
   if (!types.isDate(value) || !isStorableDate(value)) return COMPARE[operator](new Date(0), value);
   const isBefore = (offset: number): Outcome => {

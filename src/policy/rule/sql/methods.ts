@@ -24,7 +24,7 @@ type Search = 'contains' | 'startsWith' | 'endsWith';
 const isPlainText = (type: ColumnType | undefined): boolean =>
   !type || (isTextType(type) && !type.transformer);
 
-// Not LIKE, which ignores case on SQLite and reads % and _ in the caller's text as wildcards.
+// LIKE is not used, since it ignores case on SQLite and reads % and _ in the caller's text as wildcards.
 function searchSql(search: Search, text: Sql, part: Sql, { dialect }: ColumnType): Sql {
   if (search !== 'endsWith') {
     const position = dialect === 'postgres' ? 'STRPOS' : 'INSTR';

@@ -106,7 +106,7 @@ export abstract class StepCompiler {
     if (!collection) return undefined;
     if (node.kind !== 'compare')
       return emptiness({ ...collection, safe: collection.safe && node.safe }, question.whenEmpty);
-    // `?.size() == 0` is false for null, which the plain comparison of a count gets right.
+    // For a null row, `?.size() == 0` is false and not unknown. So that form is left to the comparison of a count.
     const isSafeSize = [node.left, node.right].some((side) => 'safe' in side && side.safe);
     if (collection.safe && isSafeSize && question.collection.kind !== 'selection') return undefined;
     return emptiness({ ...collection, safe: false }, question.whenEmpty);

@@ -76,7 +76,7 @@ export function anyOutcome(outcomes: readonly Outcome[]): Outcome {
   };
 }
 
-/** Goes on from a test, given by `holds`, with its result as a value. */
+/** Uses a test as a value: holds where the test is true and `then(TRUE)` holds, or false and `then(FALSE)` does. */
 export function branch(holds: (wanted: Wanted) => Condition, then: (term: Term) => Condition): Condition {
   const [ifTrue, ifFalse] = [then(TRUE), then(FALSE)];
   if (ifTrue === true && ifFalse === true) return holds('either');
