@@ -109,7 +109,7 @@ export function isStoredAsGiven(column: ColumnMetadata, value: unknown): boolean
   switch (type.uuidAsText ? 'text' : type.kind) {
     case 'text': {
       const text = typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
-      return text !== undefined && [...text].length <= length && !text.endsWith(' ');
+      return text !== undefined && Array.from(text).length <= length && !text.endsWith(' ');
     }
     case 'decimal': {
       const scale = column.scale ?? (type.dialect === 'postgres' && !type.precision ? Infinity : 0);
