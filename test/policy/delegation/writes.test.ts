@@ -73,7 +73,10 @@ describe.each([
   });
 
   it.each([
-    ...waysToRepoint,
+    // Each method moves a folder by its key column, and a sheet by its relation.
+    ...waysToRepoint.filter(
+      ([name]) => !name.endsWith(entity === Folder ? 'the relation' : 'the key column'),
+    ),
     ["relation().add on the folder's list", (_, id, __, to) => relationOf(scoped(Folder), list, to).add(id)],
   ])('is moved by %s only with delete where it was, and create where it goes', async (_, repoint) => {
     const move = (id, to) => repoint(scoped(entity), id, relation, to);
