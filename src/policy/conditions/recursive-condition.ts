@@ -94,10 +94,14 @@ class RecursiveQuery {
   }
 
   /** The WITH clause. Each step selects `selection` from the met rows and its own joins. */
-  write(first: string, selection: Sql, steps: readonly Step[], isLocked: boolean): string {
+  write(first: string, selection: readonly Sql[], steps: readonly Step[], isLocked: boolean): string {
     const { dialect, met, writer } = this;
     const selectsFrom = (sources: readonly Source[]): string[] =>
-      steps.map(({ joins, where }) => writeSelect(selection, [...sources, ...joins], where, writer));
+      steps.map((step) => {
+        const select = writeSelect(list(selection), [...sources, ...step.joins], step.where, writer);
+        const isJoin = step.joins.length > 1 || select.includes('(SELECT ');
+        return dialect === 'mysql' && isJoin ? `${select} AND ${this.confirming(step, selection)}` : select;
+      });
     const nested = (select: string): string => `SELECT * FROM (${select}) ${newAlias(writer)}`;
     let selects: string[];
     // PostgreSQL allows one mention of the met rows, and locks rows only in a subquery of a recursive query.
@@ -117,6 +121,15 @@ class RecursiveQuery {
     }
     return `WITH RECURSIVE ${this.name} (${this.names.join(', ')}) AS (${selects.join(' UNION ')})`;
   }
+
+  /**
+   * A subquery that finds the step that was just written once more. Where MariaDB 10.11 buffers a join in a recursive
+   * query, it can start a round with another row's columns, and so take a step that the rule does not allow.
+   */
+  private confirming({ joins, where }: Step, selection: readonly Sql[]): string {
+    const selected = selection.map((column) => column(this.writer)).map((sql) => () => sql);
+    return `(${writeSelect(() => '1', joins, and(where, isSame(selection, selected)), this.writer)} LIMIT 1) = 1`;
+  }
 }
 
 /** For a list: goes from the rows that are granted outright to all that inherit, once for the whole statement. */
@@ -125,7 +138,7 @@ function downwards(walk: Walk, startKey: readonly Sql[], writer: SqlWriter): str
   const dialect = dialectOf(walk.metadata);
   const query = new RecursiveQuery(dialect, rowKey.length, writer);
   const steps = walk.stepsTo(query.columns).map(({ joins, where }) => ({ joins: [...joins, row], where }));
-  const clause = query.write(writeSelect(list(rowKey), [row], walk.base, writer), list(rowKey), steps, false);
+  const clause = query.write(writeSelect(list(rowKey), [row], walk.base, writer), rowKey, steps, false);
   const keys = `${clause} ${writeSelect(list(query.columns), [query.met], true, writer)}`;
   // PostgreSQL hashes a subquery only if it expects few rows, and otherwise searches all of them for each row.
   const isHashed = dialect === 'postgres' && startKey.length === 1;
@@ -150,7 +163,7 @@ function upwards(walk: Walk, startKey: readonly Sql[], starts: Joins | undefined
   const steps = walk
     .stepsTo(nextKey)
     .map(({ joins, where }) => ({ joins: [row, ...joins, next.source], where: and(isMet, where) }));
-  const clause = query.write(first, list([...origin, ...nextKey]), steps, true);
+  const clause = query.write(first, [...origin, ...nextKey], steps, true);
   const isGranted: Condition = { kind: 'exists', source: row, where: and(isMet, walk.base) };
   const granted = writeSelect(starts ? list(origin) : () => '1', [query.met], isGranted, writer);
   return `${starts ? `(${list(startKey)(writer)}) IN` : 'EXISTS'} (${clause} ${granted})`;

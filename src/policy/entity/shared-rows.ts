@@ -1,3 +1,4 @@
+import type { EntityMetadata } from 'typeorm';
 import { Problems } from '../../support/config-error.js';
 import type { ClassPolicy } from './class-policy.js';
 import type { ColumnMetadata } from '../schema/column-type.js';
@@ -6,7 +7,7 @@ import { SHARED } from '../declaration/declaration.js';
 function isSetNullOnDelete({ entityMetadata, databaseName }: ColumnMetadata): boolean {
   // In a single-table hierarchy, the parent has the table's foreign keys.
   return [entityMetadata, entityMetadata.parentEntityMetadata]
-    .flatMap((metadata) => metadata?.foreignKeys ?? [])
+    .flatMap((metadata?: EntityMetadata) => metadata?.foreignKeys ?? [])
     .some(({ onDelete, columnNames }) => onDelete === 'SET NULL' && columnNames.includes(databaseName));
 }
 

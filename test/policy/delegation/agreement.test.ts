@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { Owned } from '../../../src/policy/declaration/owned.decorator.js';
-import { withoutJit } from '../../support/database.js';
+import { dialect, withoutJit } from '../../support/database.js';
 import { judgeObject } from '../judge-object.js';
 import { openPolicies } from '../open-policies.js';
 
@@ -106,6 +106,8 @@ function permitted(rules: Record<string, Rule>, shared: Rule, rows, caller) {
 
 const firstSeed = Number(process.env.POLICY_SEED ?? 1);
 const seeds = Array.from({ length: Number(process.env.POLICY_TREES ?? 6) }, (_, index) => firstSeed + index);
+// With this one, MariaDB's join buffer once let a recursive query step through a row of another tenant.
+if (dialect === 'mariadb' && !seeds.includes(12)) seeds.push(12);
 
 it.each(seeds)(
   'permits the same rows by id, in a list and in memory, for random delegations over trees with cycles (seed %i)',
