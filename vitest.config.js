@@ -37,6 +37,10 @@ const ISOLATED_FILES = [
   'test/sample/*.test.ts',
 ];
 
+/** These would do the same on every database. */
+const WITHOUT_DATABASE =
+  (process.env.TEST_DATABASE ?? 'sqljs') !== 'sqljs' ? ['expression', 'package', 'swagger', 'types'] : [];
+
 const project = (name, test) => ({ extends: true, test: { name, ...test } });
 
 export default defineConfig({
@@ -59,7 +63,10 @@ export default defineConfig({
     projects: [
       project('shared', {
         include: ['test/**/*.test.ts'],
-        exclude: [...SEPARATE_FOLDERS.map((folder) => `test/${folder}/**`), ...ISOLATED_FILES],
+        exclude: [
+          ...[...SEPARATE_FOLDERS, ...WITHOUT_DATABASE].map((folder) => `test/${folder}/**`),
+          ...ISOLATED_FILES,
+        ],
         // Loading Nest and TypeORM takes longer than most files' tests, so a worker loads them once.
         isolate: false,
       }),

@@ -1,11 +1,9 @@
 // Runs the tests on each database server. Arguments go to Vitest.
 import { succeeds } from './project.js';
 
-const WITHOUT_DATABASE = 'test/{expression,package,swagger,types}/**';
-
 const failed = ['postgres', 'mariadb'].filter((database) => {
   console.log(`\nTEST_DATABASE=${database}`);
-  const args = ['test', '--silent', '--', '--exclude', WITHOUT_DATABASE, ...process.argv.slice(2)];
+  const args = ['test', '--silent', '--', ...process.argv.slice(2)];
   return !succeeds('npm', args, { env: { ...process.env, TEST_DATABASE: database } });
 });
 

@@ -28,7 +28,8 @@ try {
     run('npx', ['vitest', 'run', ...args], { cwd });
   } else {
     // test/package is about this checkout, which the copy differs from on purpose.
-    run('npm', ['test', '--', '--exclude', 'test/package/**'], { cwd });
+    fs.rmSync(path.join(cwd, 'test/package'), { recursive: true });
+    run('npm', ['test'], { cwd });
     run('npm', ['run', 'test:cli'], { cwd });
     run('npm', ['run', 'test:servers'], { cwd });
   }

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
 /** Which database this run uses. `npm run test:databases` sets it. */
@@ -6,6 +7,9 @@ export const dialect = process.env.TEST_DATABASE ?? 'sqljs';
 
 /** Options for a data source. PostgreSQL overestimates a recursive query, and would spend seconds compiling it. */
 export const withoutJit = dialect === 'postgres' ? { extra: { options: '-c jit=off' } } : {};
+
+const typeOrmManifest = new URL('../../node_modules/typeorm/package.json', import.meta.url);
+const typeOrmVersion = JSON.parse(readFileSync(typeOrmManifest, 'utf8')).version;
 
 const serverUrls = {
   postgres: process.env.POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres',
@@ -58,3 +62,6 @@ export class QueryLog {
   logMigration() {}
   log() {}
 }
+
+/** TypeORM 0.3 gives both ends of an entity's relation to itself one alias, so it cannot load that by query. */
+export const SELF_RELATION_STRATEGIES = typeOrmVersion.startsWith('0.') ? ['join'] : ['join', 'query'];

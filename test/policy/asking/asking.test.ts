@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { Authorizer, getScopedRepositoryToken, Owned, OwnershipModule } from 'nestjs-ownership';
 import { accessMatrix, withMockUser, withoutSecurity } from 'nestjs-ownership/testing';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
+import { SELF_RELATION_STRATEGIES } from '../../support/database.js';
 import { startApplication } from '../../support/application.js';
 
 @Entity()
@@ -102,7 +103,7 @@ describe('permitted', () => {
     }),
   );
 
-  it.each(['join', 'query'])(
+  it.each(SELF_RELATION_STRATEGIES)(
     'asks only read of related rows of the same entity, loaded by %s',
     (relationLoadStrategy) =>
       withMockUser(manager, async () => {

@@ -1,4 +1,5 @@
 import { Authorizer } from 'nestjs-ownership';
+import { SELF_RELATION_STRATEGIES } from '../../support/database.js';
 import { ALICE, BOB, CAROL } from '../../scope/writes/use-application.js';
 import {
   BELOW_VISITED,
@@ -79,7 +80,7 @@ describe.each([Folder, Sheet])('a $name', (entity) => {
   });
 });
 
-it.each(['join', 'query'])(
+it.each(SELF_RELATION_STRATEGIES)(
   'hides a related row that nothing above it grants, loaded by %s',
   async (relationLoadStrategy) => {
     const relations = { parent: true, children: { sheets: true } };

@@ -1,6 +1,7 @@
 import { Controller, Get } from '@nestjs/common';
 import { VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
 import { IsNull, MoreThan } from 'typeorm';
+import { SELF_RELATION_STRATEGIES } from '../../support/database.js';
 import { as, startApplication } from '../../support/application.js';
 import { describeOn, useApplication } from '../writes/use-application.js';
 import { company, Employee, HR, Review, seenByListener, Skill } from './company.js';
@@ -14,7 +15,7 @@ describe('a hidden field', () => {
   const { scoped, asAlice } = application;
   const builder = () => scoped(Employee).createQueryBuilder('e');
 
-  it.each(['join', 'query'])(
+  it.each(SELF_RELATION_STRATEGIES)(
     'is absent under every name, with relations loaded by %s',
     async (relationLoadStrategy) => {
       const options = {
