@@ -3,6 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { DataSource, QueryRunner } from 'typeorm';
 import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
+import { redactError } from '../fields/hiding-errors.js';
 import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
 import { stoppedAtWall, tablesIn, takeApproval } from '../second-wall.js';
 import { schemasOf } from '../table-names.js';
@@ -55,6 +56,15 @@ const senders = new WeakMap<object, ReturnType<typeof captureStore>>();
 const keyOf = (runner: QueryRunner, parameters: unknown): object =>
   typeof parameters === 'object' && parameters !== null ? parameters : realRunner(runner);
 
+/** A deferred constraint fails at the commit, which may come after the scope that wrote the row has ended. */
+function withRedactedError(runner: QueryRunner, commit: Promise<unknown>): Promise<unknown> {
+  const scope = scopeOf(dataSourceIn(runner));
+  return commit.catch((error: unknown) => {
+    redactError(scope, error);
+    throw error;
+  });
+}
+
 /** `runner`'s `query` or `stream`, behind the second wall. */
 function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
   const own = Object.hasOwn(runner, name) && { [name]: Reflect.get(runner, name) };
@@ -63,7 +73,10 @@ function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
     if (refusal) return Promise.reject(refusal);
     if (isMySql(this)) senders.set(keyOf(this, args[1]), captureStore());
     const holder = own || (Object.getPrototypeOf(runner) as object);
-    if (name === 'query') return callMethod(holder, name, args, this);
+    if (name === 'query') {
+      const result = callMethod(holder, name, args, this) as Promise<unknown>;
+      return args[0] === 'COMMIT' ? withRedactedError(this, result) : result;
+    }
     return (callMethod(holder, name, withOwnCallbacks(args), this) as Promise<EventEmitter>).then(
       withOwnListeners,
     );

@@ -32,7 +32,18 @@ export function removeProperty(row: ObjectLiteral, path: string): void {
   const last = names.pop() ?? '';
   const holder = names.reduce<unknown>((object, name) => (object as ObjectLiteral | undefined)?.[name], row);
   if (typeof holder !== 'object' || holder === null) return;
-  if (Object.getOwnPropertyDescriptor(holder, last)?.get === undefined) Reflect.deleteProperty(holder, last);
+  if (Object.getOwnPropertyDescriptor(holder, last)?.get !== undefined) return;
+  Reflect.deleteProperty(holder, last);
+  if (!(last in holder)) return;
+  // An accessor of the class cannot be deleted from one object, so it is covered until it is given a value.
+  Reflect.defineProperty(holder, last, {
+    configurable: true,
+    get: () => undefined,
+    set(value: unknown) {
+      Reflect.deleteProperty(holder, last);
+      Reflect.set(holder, last, value);
+    },
+  });
 }
 
 const labelOf = ({ tablePath }: EntityMetadata, key: readonly unknown[]): string =>

@@ -1,15 +1,18 @@
 // A database's error quotes stored values, and applications often pass its text on to the client.
 import type { EntityMetadata } from 'typeorm';
 import type { DataSourceScope } from '../data-source-scope.js';
+import { bareTableName } from '../table-names.js';
 import { covers, guardsReadBy, type ReadGuard } from './field-guards.js';
 
 interface DriverError {
   readonly code?: string;
   readonly detail?: string;
   readonly sqlMessage?: string;
+  readonly table?: string;
 }
 
-const UNIQUE_OR_FOREIGN_KEY = ['23503', '23505', '23P01'];
+const FOREIGN_KEY = '23503';
+const UNIQUE_OR_FOREIGN_KEY = [FOREIGN_KEY, '23505', '23P01'];
 
 /** The text that quotes a hidden value, and what to say in its place. */
 function redaction(
@@ -32,11 +35,27 @@ function redaction(
   return entry === undefined || isOpen ? undefined : [sqlMessage, sqlMessage.replace(entry, "'hidden'")];
 }
 
+/**
+ * The entities whose values an error may quote. PostgreSQL names the constraint's table, which need not be the one
+ * that was written: `onDelete` reaches others, and a deferred constraint fails at the commit.
+ */
+function quotedBy({ table, code }: DriverError, { dataSource }: DataSourceScope): EntityMetadata[] {
+  const named = dataSource.entityMetadatas.filter((it) => bareTableName(it) === table?.toLowerCase());
+  const keys = code === FOREIGN_KEY ? named.flatMap(({ foreignKeys }) => foreignKeys) : [];
+  return [...named, ...keys.map((key) => key.referencedEntityMetadata)];
+}
+
 /** Takes the values of fields that have a `read` rule out of a failed write's error. Its code and shape stay. */
-export function redactError({ fields }: DataSourceScope, metadata: EntityMetadata, error: unknown): void {
-  const guards = fields.hidingIn(metadata.tablePath);
+export function redactError(scope: DataSourceScope, error: unknown, written?: EntityMetadata): void {
   const driverError = (error as { driverError?: DriverError } | undefined)?.driverError;
-  const found = driverError && guards.length > 0 ? redaction(driverError, guards, metadata) : undefined;
+  if (driverError === undefined) return;
+  const found = [written ?? [], quotedBy(driverError, scope)]
+    .flat()
+    .map((metadata) => {
+      const guards = scope.fields.hidingIn(metadata.tablePath);
+      return guards.length > 0 ? redaction(driverError, guards, metadata) : undefined;
+    })
+    .find((it) => it !== undefined);
   if (found === undefined) return;
   const [quoting, safe] = found;
   for (const holder of [error, driverError] as Record<string, unknown>[]) {

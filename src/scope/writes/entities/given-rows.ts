@@ -3,7 +3,8 @@ import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import { hidesExistence } from '../denials.js';
 import { judgeKey } from '../judge/judge.js';
-import { isAbsent, isSame, keyOn, toStored, valueOn } from '../rows/row-values.js';
+import { refuseHiddenLinks } from '../judge/judge-fields.js';
+import { isAbsent, isSame, keyOn, toStored, valueOn, valuesOn } from '../rows/row-values.js';
 import { stamp } from '../rows/stamps.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
@@ -82,6 +83,15 @@ export async function judgeGivenRows(
       keys,
       isJudged ? { actions: [action], lock: 'write' } : { actions: [], lock: 'none' },
     );
+    if (isJudged && table.fields.length > 0) {
+      // A link that goes because one of its ends is removed needs no right of its own.
+      const named = items.filter(({ via }) => !via || method !== 'remove');
+      await refuseHiddenLinks(
+        write,
+        table,
+        named.map(({ entity }) => valuesOn(entity, primaryColumns)),
+      );
+    }
 
     for (const [index, item] of items.entries()) {
       const row = (item.row = rows.get(metadata, primaryColumns, keys[index] ?? []));

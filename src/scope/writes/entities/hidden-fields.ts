@@ -1,9 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import type { ColumnMetadata, RelationMetadata } from '../../../policy/schema/column-type.js';
 import { pathOf } from '../../../policy/schema/members.js';
 import { holderIn, isScopedList, loadedName, loadedOn } from '../../../policy/rule/scoped-lists.js';
 import { covers, type ReadGuard } from '../../fields/field-guards.js';
 import { relationsUnder, removeProperty } from '../../fields/hidden-properties.js';
+import { columnsId, keysOf, referencedBy } from '../../foreign-keys.js';
+import type { Key } from '../../sql/key-conditions.js';
 import { isShown, requireWrite } from '../judge/judge-fields.js';
 import { isAbsent, keyOn, valueOn } from '../rows/row-values.js';
 import type { Write } from '../write.js';
@@ -11,6 +13,30 @@ import { labelOn, type Loaded, type Reached } from './reached-objects.js';
 
 function setLoaded(relation: RelationMetadata, row: ObjectLiteral, value: unknown): void {
   Reflect.set(holderIn(row, relation) ?? {}, loadedName(relation), value);
+}
+
+interface Holder {
+  readonly entity: EntityMetadata;
+  readonly columns: readonly ColumnMetadata[];
+  readonly keyOf: (id: ObjectLiteral) => Key;
+}
+
+/** How to find the row whose field hides an item of this list. Absent where that is the list's own row, or none. */
+function holderOfListed(relation: RelationMetadata, guard: ReadGuard): Holder | undefined {
+  const { inverseEntityMetadata: related, inverseRelation, isManyToMany } = relation;
+  const { primaryColumns } = related;
+  const { entity, via, isLink } = guard;
+  if (via === undefined) {
+    const isOtherSide = relationsUnder(guard, related).some(
+      (it) => it.propertyPath === inverseRelation?.propertyPath,
+    );
+    if (isManyToMany || !isOtherSide) return undefined;
+    return { entity: related, columns: primaryColumns, keyOf: (id) => keyOn(id, primaryColumns) };
+  }
+  if (!isLink || columnsId(via) === columnsId(keysOf(relation).back)) return undefined;
+  const columns = referencedBy(via);
+  // A many-to-many lists the rows at the other end, and a one-to-many lists the links themselves.
+  return { entity, columns, keyOf: (id) => keyOn(id, isManyToMany ? columns : via) };
 }
 
 /**
@@ -113,24 +139,21 @@ export class HiddenFields {
   }
 
   /**
-   * A mentor's `mentees` leaves out those whose `mentor` is hidden. They are taken out of what TypeORM has loaded too,
-   * so that saving the list does not orphan them.
+   * A mentor's `mentees` leaves out those whose `mentor` is hidden, and a person's `memberships` those of a team whose
+   * `members` are. They are taken out of what TypeORM has loaded too, so that saving the list does not orphan them.
    */
   private async hideFromList(relation: RelationMetadata, items: readonly Loaded[]): Promise<void> {
-    const { inverseEntityMetadata: related, inverseRelation } = relation;
-    const { primaryColumns } = related;
     const { rows } = this.write;
     const idsOn = ({ loaded }: Loaded): ObjectLiteral[] => [loadedOn(relation, loaded) ?? []].flat();
-    for (const guard of this.guardsOn(related)) {
-      const isOtherSide = relationsUnder(guard, related).some(
-        (it) => it.propertyPath === inverseRelation?.propertyPath,
-      );
-      if (guard.via || !isOtherSide) continue;
-      const keys = items.flatMap(idsOn).map((id) => keyOn(id, primaryColumns));
-      await rows.load(related, primaryColumns, keys, { actions: [guard.field.read], lock: 'none' });
+    for (const guard of this.guardsOn(relation.junctionEntityMetadata ?? relation.inverseEntityMetadata)) {
+      const holder = holderOfListed(relation, guard);
+      if (holder === undefined) continue;
+      const { entity, columns, keyOf } = holder;
+      const keys = items.flatMap(idsOn).map(keyOf);
+      await rows.load(entity, columns, keys, { actions: [guard.field.read], lock: 'none' });
       for (const item of items) {
         const shown = idsOn(item).filter((id) =>
-          rows.get(related, primaryColumns, keyOn(id, primaryColumns))?.allows(guard.field.read),
+          rows.get(entity, columns, keyOf(id))?.allows(guard.field.read),
         );
         setLoaded(relation, item.loaded, relation.isOneToOne ? shown[0] : shown);
       }

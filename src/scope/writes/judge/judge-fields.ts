@@ -7,6 +7,7 @@ import type { RowChange } from '../rows/row-change.js';
 import { isAbsent, isSame, keyIn, type RowValues } from '../rows/row-values.js';
 import { referencedBy } from '../../foreign-keys.js';
 import type { StoredRow } from '../rows/stored-row.js';
+import type { TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
 
 function refusal(write: Write, { entity, field }: FieldGuard, kind: 'read' | 'write'): Error {
@@ -52,10 +53,31 @@ export async function requireShown(
   }
 }
 
+/**
+ * Throws if one of these rows would be a link on a list that the caller may neither read nor write. It does not ask
+ * whether the link is stored, since a write that found nothing to do would tell that.
+ */
+export async function refuseHiddenLinks(
+  write: Write,
+  { fields }: TableRules,
+  rows: readonly RowValues[],
+): Promise<void> {
+  for (const guard of fields) {
+    const { isLink, via, field } = guard;
+    if (!isLink || !via || !field.read) continue;
+    await write.related.loadFieldHolders(guard, rows);
+    for (const values of rows) {
+      const holder = holderAt(write, guard, keyIn(values, via));
+      if (holder && !holder.allows(field.read)) requireWrite(write, guard, holder);
+    }
+  }
+}
+
 function isDefault(write: Write, { table }: RowChange, column: ColumnMetadata, values: RowValues): boolean {
   const value = values.get(column.databaseName);
-  // A default that is SQL equals no value, and is had only by leaving the column out.
-  if (value === undefined || isSame(column, column.default ?? null, value)) return true;
+  if (value === undefined) return true;
+  // A default that is SQL or generated equals no value, and is had only by leaving the column out.
+  if (!column.isGenerated && isSame(column, column.default ?? null, value)) return true;
   if (column.isVersion)
     return String(typeof value === 'function' ? (value as () => string)() : (value as number)) === '1';
   if (column.isArray && column.default === '{}') return Array.isArray(value) && value.length === 0;

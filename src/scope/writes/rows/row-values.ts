@@ -138,9 +138,16 @@ export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
   return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));
 }
 
+/** Values of different forms may have one text here and be stored differently: MySQL stores `true` as '1', not 'true'. */
+function formOf(column: ColumnMetadata, value: unknown): string {
+  if (types.isUint8Array(value)) return 'bytes';
+  if (types.isDate(value)) return 'date';
+  if (typeof value === 'object' && column.type !== 'json' && column.type !== 'jsonb') return 'object';
+  return typeof value === 'boolean' && columnTypeOf(column).kind === 'text' ? 'boolean' : 'plain';
+}
+
 export function isSame(column: ColumnMetadata, one: unknown, other: unknown): boolean {
-  // Bytes are compared as hexadecimal, and that text is not the same value as they are.
-  if (types.isUint8Array(one) !== types.isUint8Array(other)) return false;
+  if (formOf(column, one ?? '') !== formOf(column, other ?? '')) return false;
   return typeof one !== 'function' && textOf(column, one) === textOf(column, other);
 }
 

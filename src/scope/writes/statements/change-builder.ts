@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { columnTypeOf } from '../../../policy/schema/column-type.js';
 import { tableName } from '../../../policy/schema/dialect.js';
 import { guardsReadBy } from '../../fields/field-guards.js';
 import { maskedCriteria, maskedReturning } from '../../fields/hiding-writes.js';
@@ -128,14 +129,17 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       { sql, parameters, runner }: Template,
     ): ChangeStatement {
       const { where = '', set, keyed } = this.parts || {};
-      const { queryType, extraReturningColumns, allOrderBys } = this.expressionMap;
+      const { queryType, extraReturningColumns, orderBys } = this.expressionMap;
       const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
       const named = new Parameters(parameters);
       const assigned = set === undefined ? undefined : this.assignedIn(asTemplate(set), metadata, parameters);
-      // An increment reads only its own column, and shows nothing of it, so it needs no right to read.
+      // An increment of a number shows nothing of it, so it needs no right to read. MySQL's error would quote a text.
       const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
         const text = typeof value === 'function' ? (value as () => string)().trim() : '';
-        return text.startsWith(this.escape(name)) &&
+        const column = metadata.findColumnWithDatabaseName(name);
+        const isNumber = column && ['integer', 'decimal', 'float'].includes(columnTypeOf(column).kind);
+        return isNumber &&
+          text.startsWith(this.escape(name)) &&
           /^ [+-] -?[\d.]+$/.test(text.slice(this.escape(name).length))
           ? []
           : text;
@@ -146,7 +150,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
         kind: queryType,
         assigned,
         reads: guardsReadBy(
-          withNames(` ${[...computed, ...Object.keys(allOrderBys)].join(' , ')} `),
+          withNames(` ${[...computed, ...Object.keys(orderBys)].join(' , ')} `),
           call.scope.fields.hidingIn(metadata.tablePath),
           metadata,
         ),

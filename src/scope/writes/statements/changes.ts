@@ -6,7 +6,7 @@ import type { Lock } from '../../sql/locks.js';
 import type { Action } from '../../sql/placeholders.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths, judgeKey } from '../judge/judge.js';
-import { requireShown } from '../judge/judge-fields.js';
+import { refuseHiddenLinks, requireShown } from '../judge/judge-fields.js';
 import { RowChange } from '../rows/row-change.js';
 import { byKeys, narrowed, RowQueries, type Selection } from '../rows/row-queries.js';
 import type { RowValues } from '../rows/row-values.js';
@@ -141,6 +141,13 @@ export async function sendWithinWrite(write: Write, statement: ChangeStatement):
   const need = { actions: [action], lock: 'write' } as const;
   for (const key of keys ?? []) judgeKey(write, table, action, key);
   if (keys) await write.rows.load(metadata, metadata.primaryColumns, keys, { ...need, areExpected: true });
+  // A list that does not cascade names its rows by their keys alone, which may be guesses.
+  if (keys && statement.kind === 'update' && table.fields.length > 0) {
+    const named = keys.map(
+      (key) => new Map(metadata.primaryColumns.map((it, at) => [it.databaseName, key[at]])),
+    );
+    await refuseHiddenLinks(write, table, named);
+  }
   const rows = keys
     ? [...new Set(keys.flatMap((key) => write.rows.get(metadata, metadata.primaryColumns, key) ?? []))]
     : await write.rows.select(table, statement.selection(), need);

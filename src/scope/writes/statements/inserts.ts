@@ -2,7 +2,7 @@ import { covers, type ReadGuard } from '../../fields/field-guards.js';
 import { type Key, Parameters } from '../../sql/key-conditions.js';
 import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge/judge.js';
-import { fieldsGivenTo, requireShown } from '../judge/judge-fields.js';
+import { fieldsGivenTo, refuseHiddenLinks, requireShown } from '../judge/judge-fields.js';
 import { RowChange } from '../rows/row-change.js';
 import { isAbsent, type RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
@@ -50,6 +50,7 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
     throw write.denial(metadata, 'create', `the create rule of ${metadata.name} is not true for the caller`);
 
   const conflicts = conflict && (await Conflicts.find(write, statement, conflict));
+  if (conflicts) await refuseHiddenLinks(write, table, [...rows, ...conflicts.stored.map((it) => it.values)]);
   const updates = conflicts?.updates() ?? [];
   const newRows = rows
     .filter((_, index) => conflicts?.mayInsert(index) ?? true)

@@ -32,7 +32,7 @@ export function executeThrough(
         const result = await send({ sql, parameters, runner });
         return metadata ? withoutHiddenValues(call.scope, metadata, result) : result;
       } catch (error) {
-        if (metadata) redactError(call.scope, metadata, error);
+        if (metadata) redactError(call.scope, error, metadata);
         throw error;
       }
     };
