@@ -3,6 +3,8 @@ import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { protectedSourcesIn } from '../sql/named-tables.js';
 import { columnsId } from '../foreign-keys.js';
+import type { CallerPath } from '../writes/rules/policy-graph.js';
+import type { Reference } from '../writes/rules/write-rules.js';
 
 export type Warning = readonly [where: string, message: string];
 
@@ -15,6 +17,17 @@ function unprotectedIn(scope: DataSourceScope): EntityMetadata[] {
 }
 
 /**
+ * Whether the path goes on to another row and reads more than its key, as `this.team.organization.leadId` does. Callers
+ * can then point a team that nothing holds at an organization of their own, and become its lead afterwards.
+ */
+function leadsOn({ relations, linkedBy, column }: CallerPath, references: readonly Reference[]): boolean {
+  const isLink = linkedBy.length > 0;
+  const key = columnsId(isLink ? linkedBy : (relations[0]?.joinColumns ?? []));
+  const endsInKey = column.isPrimary && relations.length === (isLink ? 0 : 1);
+  return !endsInKey && references.some(({ columns, isHolder }) => !isHolder && columnsId(columns) === key);
+}
+
+/**
  * Warns of each entity with no policy in which another policy looks for the caller, as `this.team.members` does in
  * `Team`. Nothing says who may be put there.
  */
@@ -23,17 +36,22 @@ export function ungovernedPlaces(scope: DataSourceScope): Warning[] {
   const readers = new Map<string, string[]>();
   for (const entity of unprotectedIn(scope)) {
     const { callerPaths, references } = writeRules.of(entity);
-    for (const { from, listedBy } of callerPaths) {
-      const lister = references.find(({ columns }) => columnsId(columns) === columnsId(listedBy))?.target;
-      if (writeRules.isGoverned(lister ?? entity)) continue;
-      for (const { name } of [lister ?? entity, entity].filter(({ isJunction }) => !isJunction))
-        readers.set(name, [...(readers.get(name) ?? []), from.name]);
+    for (const path of callerPaths) {
+      const lister = references.find(
+        ({ columns }) => columnsId(columns) === columnsId(path.listedBy),
+      )?.target;
+      const place = lister ?? entity;
+      if (leadsOn(path, references) ? writeRules.isAlwaysGoverned(place) : writeRules.isGoverned(place))
+        continue;
+      for (const { name } of [place, entity].filter(({ isJunction }) => !isJunction))
+        readers.set(name, [...(readers.get(name) ?? []), path.from.name]);
     }
   }
   return [...readers].map(([name, from]) => [
     name,
     `The policy of ${listed(from)} looks for the caller here, but ${name} has no policy to say who may be put there. ` +
-      'Under a scope, callers may not put themselves there. Give it a policy with @Owned.',
+      'Under a scope, callers may not put themselves there, but they can get round that, as by pointing it at a row ' +
+      'that they change afterwards. Give it a policy with @Owned.',
   ]);
 }
 

@@ -246,3 +246,47 @@ describe('an owner that is sent back as a value of another type', () => {
     expect(await stored(Note, 1)).toMatchObject({ ownerId: '1', title: 'edited' });
   });
 });
+
+describe('a reference to a text key that is sent as a boolean', () => {
+  @Entity()
+  @Owned({ owner: 'ownerId' })
+  class Shelf {
+    @PrimaryColumn('varchar') id;
+    @Column('int') ownerId;
+  }
+
+  @Entity()
+  @Owned({ owner: 'shelf.ownerId' })
+  class Book {
+    @PrimaryColumn('int') id;
+    @Column('varchar') shelfId;
+    @ManyToOne(() => Shelf) shelf;
+  }
+
+  const { scoped, plain, asAlice, expectRefused } = useApplication({
+    owned: [Shelf, Book],
+    async seed(manager) {
+      await manager.insert(Shelf, [
+        { id: 'true', ownerId: ALICE },
+        { id: '1', ownerId: BOB },
+      ]);
+      await manager.insert(Book, { id: 1, shelfId: 'true' });
+    },
+  });
+
+  it.each(waysToUpdate)("does not move her book from 'true' to Bob's '1' by %s", async (_, update) => {
+    await expectRefused(() => update(scoped(Book), 1, { shelfId: true }));
+    await asAlice(() => update(scoped(Book), 1, { shelfId: 'true' }));
+  });
+
+  it("does not borrow the right of another row that names 'true'", async () => {
+    const insert = (shelfId) =>
+      scoped(Book).insert([
+        { id: 2, shelfId: 'true' },
+        { id: 3, shelfId },
+      ]);
+    await expectRefused(() => insert(true));
+    await asAlice(() => insert('true'));
+    expect(await plain(Book).countBy({ shelfId: 'true' })).toBe(3);
+  });
+});

@@ -3,7 +3,11 @@ import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { ALICE, BOB, CAROL, useApplication } from './use-application.js';
 import { waysToCreate, waysToUpdate } from './ways-to-write.js';
 
-describe("a reference that is left to its column's default", () => {
+describe.each([
+  ['a value', 2],
+  ['a number in SQL', () => '2'],
+  ['a text in SQL', () => "'2'"],
+])("a reference that is left to its column's default, %s", (_, folderId) => {
   @Entity()
   @Owned({ owner: 'ownerId' })
   class Folder {
@@ -15,8 +19,10 @@ describe("a reference that is left to its column's default", () => {
   @Entity()
   class Line {
     @PrimaryColumn('int') id;
-    @Column('int', { default: 2 }) folderId;
+    @Column('int', { default: folderId }) folderId;
     @ManyToOne(() => Folder, (folder) => folder.lines) folder;
+    @Column('int', { nullable: true, default: () => 'NULL' }) originId;
+    @ManyToOne(() => Folder) origin;
   }
 
   const { scoped, linked, asBob, expectRefused } = useApplication({

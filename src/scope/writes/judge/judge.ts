@@ -1,5 +1,6 @@
 // Who may write what. Every write comes here as a set of row changes, whichever method it came through.
 // The table under "Who may write what" in docs/writes.md says the same in words.
+import { columnTypeOf } from '../../../policy/schema/column-type.js';
 import { isPlainValue } from '../../../policy/schema/id-parser.js';
 import type { Key } from '../../sql/key-conditions.js';
 import type { Action } from '../../sql/placeholders.js';
@@ -16,6 +17,8 @@ export async function judge(
   table: TableRules,
   action: Action,
   changes: readonly RowChange[],
+  /** The changes that hold the statement's new rows, which an upsert judges apart from its updates. */
+  inserts = changes,
 ): Promise<void> {
   // A stored row needs its own rule. A link, or a row with no policy, needs `update` on the rows that hold it.
   for (const { stored } of changes) if (stored) write.require(stored, action);
@@ -26,7 +29,7 @@ export async function judge(
   }
 
   await write.related.load(table, changes);
-  const isInStatement = newKeysIn(table, changes);
+  const isInStatement = newKeysIn(table, inserts);
   for (const change of changes) {
     const { stored, descendants } = change;
     // To move a row needs `delete` where it was, and `create` where it goes.
@@ -130,7 +133,13 @@ function judgeOldTarget(write: Write, change: RowChange, reference: Reference, k
   if (!stored || !after) return;
 
   const next = related.target(reference, keyIn(after, reference.columns));
-  if (reference.toTenant?.some((path) => related.tenantsOf(path, left) !== related.tenantsOf(path, next)))
+  // A row that is not there yet may come with any tenant.
+  const isAwaited = next === undefined && change.newTarget(reference.columns) !== undefined;
+  if (
+    reference.toTenant?.some(
+      (path) => isAwaited || related.tenantsOf(path, left) !== related.tenantsOf(path, next),
+    )
+  )
     refuse('would move the row out of its tenant');
   if (isLink && !stored.holdersAllow()) refuse('belongs to a row that the caller may not update');
   if (policy) {
@@ -152,6 +161,8 @@ export function judgeCallerPaths(write: Write, change: RowChange, keys: readonly
   const { table, stored, after } = change;
   if (after === undefined) return;
   for (const path of table.callerPaths) {
+    // SQL cannot look for the caller in an array or in JSON, so there the warning at start-up is all.
+    if (columnTypeOf(path.column).kind === 'other') continue;
     if (!change.changes(path.followed) && !change.undeletes && change.before) continue;
     const list = table.references.find(({ columns }) => columnsId(columns) === columnsId(path.listedBy));
     if (list) {

@@ -17,6 +17,14 @@ export function toStored(column: ColumnMetadata, value: unknown): unknown {
   return dataSourceOf(column.entityMetadata).driver.preparePersistentValue(value, column);
 }
 
+/** A column's default. It stays a function where it is SQL other than NULL, an integer or a quoted text. */
+export function defaultOf({ default: declared }: ColumnMetadata): unknown {
+  if (typeof declared !== 'function') return declared ?? null;
+  const sql = String((declared as () => unknown)()).trim();
+  if (/^null$/i.test(sql)) return null;
+  return /^(?:0|-?[1-9]\d*)$/.test(sql) ? sql : (/^'([^'\\]*)'$/.exec(sql)?.[1] ?? declared);
+}
+
 export function toProperty(column: ColumnMetadata, stored: unknown): unknown {
   return dataSourceOf(column.entityMetadata).driver.prepareHydratedValue(stored, column);
 }
@@ -64,20 +72,24 @@ function inKeyOrder(json: string): string {
   }
 }
 
+/** Whether every database stores the value as the same text. `true` may become '1' or 'true', and 1e21 '1.0e+21'. */
+const hasOneSpelling = (value: unknown): boolean =>
+  typeof value === 'string' || typeof value === 'bigint' || Number.isSafeInteger(value);
+
+/** Equal only for values that are stored alike. The first word keeps bytes apart from their hexadecimal text. */
 function textOf(column: ColumnMetadata, value: unknown): string | null {
   if (isAbsent(value)) return null;
   if (column.type === 'jsonb' || column.type === 'json')
     return inKeyOrder(typeof value === 'string' ? value : JSON.stringify(value));
-  if (types.isUint8Array(value)) return Buffer.from(value).toString('hex');
-  if (types.isDate(value)) return String(value.getTime());
-  if (typeof value === 'object') return JSON.stringify(value);
+  if (types.isUint8Array(value)) return `bytes ${Buffer.from(value).toString('hex')}`;
+  if (types.isDate(value)) return `date ${value.getTime()}`;
+  if (typeof value === 'object') return `object ${JSON.stringify(value)}`;
   const { kind, name, dialect } = columnTypeOf(column);
-  // A text column may store `true` as 'true' and not as '1', and a binary one stores a text's bytes, not its hex value.
-  const text = String(typeof value === 'boolean' && kind !== 'text' ? Number(value) : (value as string));
-  if (kind === 'binary') return Buffer.from(text).toString('hex');
-  if (dialect === 'postgres' && name === 'character') return unpadded(text);
-  if (kind === 'decimal' && /^-?\d+\.\d*$/.test(text)) return text.replace(/\.?0*$/, '');
-  return kind === 'uuid' && dialect !== 'sqlite' ? text.toLowerCase() : text;
+  const text = String(typeof value === 'boolean' ? Number(value) : (value as string));
+  if ((kind === 'text' || kind === 'uuid') && !hasOneSpelling(value)) return `${typeof value} ${text}`;
+  if (dialect === 'postgres' && name === 'character') return `text ${unpadded(text)}`;
+  if (kind === 'decimal' && /^-?\d+\.\d*$/.test(text)) return `text ${text.replace(/\.?0*$/, '')}`;
+  return `text ${kind === 'uuid' && dialect !== 'sqlite' ? text.toLowerCase() : text}`;
 }
 
 /** False for a value that no row has, and that a database would fail on, or take for another: MySQL reads '1abc' as 1. */
@@ -87,6 +99,7 @@ export function isPossible(column: ColumnMetadata, value: unknown): boolean {
   // MySQL compares any column with a number as a number, so `false` and 0 are equal to almost every text.
   if (typeof value === 'boolean' && type.kind !== 'boolean') return false;
   if (typeof value === 'number' && ['uuid', 'binary', 'day', 'timestamp'].includes(type.kind)) return false;
+  if (typeof value === 'number' && type.kind === 'text' && !hasOneSpelling(value)) return false;
   const isStrict =
     type.dialect === 'postgres' &&
     ['uuid', 'enum', 'decimal', 'day', 'text'].includes(type.kind) &&
@@ -138,16 +151,7 @@ export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
   return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));
 }
 
-/** Values of different forms may have one text here and be stored differently: MySQL stores `true` as '1', not 'true'. */
-function formOf(column: ColumnMetadata, value: unknown): string {
-  if (types.isUint8Array(value)) return 'bytes';
-  if (types.isDate(value)) return 'date';
-  if (typeof value === 'object' && column.type !== 'json' && column.type !== 'jsonb') return 'object';
-  return typeof value === 'boolean' && columnTypeOf(column).kind === 'text' ? 'boolean' : 'plain';
-}
-
 export function isSame(column: ColumnMetadata, one: unknown, other: unknown): boolean {
-  if (formOf(column, one ?? '') !== formOf(column, other ?? '')) return false;
   return typeof one !== 'function' && textOf(column, one) === textOf(column, other);
 }
 

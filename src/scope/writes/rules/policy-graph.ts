@@ -1,9 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import {
-  type ColumnMetadata,
-  columnTypeOf,
-  type RelationMetadata,
-} from '../../../policy/schema/column-type.js';
+import type { ColumnMetadata, RelationMetadata } from '../../../policy/schema/column-type.js';
 import { AFTER_UPDATE } from '../../../policy/declaration/declaration.js';
 import type { PolicyPath } from '../../../policy/conditions/policy-path.js';
 import { type PolicyRead, policyReads } from '../../../policy/entity/policy-reads.js';
@@ -175,8 +171,7 @@ export class PolicyGraph {
     place: Omit<CallerPath, 'from' | 'column' | 'sought'>,
   ): void {
     if (column === undefined || sought === undefined || this.scope.protects(metadata)) return;
-    if (columnTypeOf(column).kind !== 'other')
-      this.table(metadata).callerPaths.push({ from, column, sought, ...place });
+    this.table(metadata).callerPaths.push({ from, column, sought, ...place });
   }
 
   /** Freezes the column that holds the owner or the tenant. */

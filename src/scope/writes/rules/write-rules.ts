@@ -113,6 +113,20 @@ export class WriteRules {
     return this.scope.protects(metadata) || this.held.has(metadata.tablePath);
   }
 
+  /** Whether that is so for every row. A row whose key to its holder is NULL has no holder. */
+  isAlwaysGoverned(metadata: EntityMetadata, below: readonly EntityMetadata[] = []): boolean {
+    if (this.scope.protects(metadata)) return true;
+    return (
+      !below.includes(metadata) &&
+      this.of(metadata).references.some(
+        ({ isHolder, columns, target }) =>
+          isHolder &&
+          !columns.some(({ isNullable }) => isNullable) &&
+          this.isAlwaysGoverned(target, [...below, metadata]),
+      )
+    );
+  }
+
   private keysIn(metadata: EntityMetadata): ForeignKey[] {
     let keys = this.foreignKeys.get(metadata.tablePath);
     if (keys === undefined) this.foreignKeys.set(metadata.tablePath, (keys = foreignKeysOf(metadata)));

@@ -48,7 +48,7 @@ function isUnchanged(qualifier: string, column: ColumnMetadata, isExact = false)
 /** What lets a row be overwritten though it was not judged: its rule permits it, and no column that matters changes. */
 function harmlessIf(
   { table, returnsValues }: InsertStatement,
-  overwrite: readonly ColumnMetadata[],
+  { clause: { overwrite }, pinnedKey = [] }: Conflicts,
   qualifier: string,
 ): string[] {
   const { metadata, policy, watched, holders, references } = table;
@@ -63,8 +63,8 @@ function harmlessIf(
   const among = (columns: readonly ColumnMetadata[]) => (column: ColumnMetadata) =>
     columns.some(({ databaseName }) => databaseName === column.databaseName);
   const judgedBy = watched.filter(among([...overwrite, ...holders.flatMap(({ columns }) => columns)]));
-  // On MySQL the statement's new rows are found again by a unique key, which a later row must not change.
-  const foundBy = dialectOf(metadata) === 'mysql' ? uniqueKeysOf(metadata).flat() : [];
+  // No row may change the pinned key, nor on MySQL any unique key, by which the statement's new rows are found again.
+  const foundBy = dialectOf(metadata) === 'mysql' ? uniqueKeysOf(metadata).flat() : pinnedKey;
   return [
     `${key} IS NOT NULL`,
     ...actions.map((it) => rulePlaceholder(metadata, it, { qualifier, lock: 'share', isChange: true })),
@@ -104,7 +104,7 @@ export function guardedUpsert(
     ...pinnedKey.map((column) => `${columnSql(qualifier, column)} = ${incomingSql(column)}`),
   ].join(' AND ');
   // CASE keeps the database from evaluating the rule for a row that was judged.
-  const refusals = harmlessIf(statement, overwrite, qualifier).map((it) => `WHEN (${it}) IS NOT TRUE THEN 0`);
+  const refusals = harmlessIf(statement, conflicts, qualifier).map((it) => `WHEN (${it}) IS NOT TRUE THEN 0`);
   const assertion = ASSERTIONS[dialect].sql(
     `CASE WHEN ${isJudged} THEN 1 ${refusals.join(' ')} ELSE 1 END = 1`,
   );

@@ -5,7 +5,15 @@ import type { Key } from '../../sql/key-conditions.js';
 import { contained } from '../../sql/sql-text.js';
 import { RowChange } from '../rows/row-change.js';
 import { byKeys, narrowed } from '../rows/row-queries.js';
-import { isAbsent, isPossible, isStoredAsGiven, keyIn, labelOf, type RowValues } from '../rows/row-values.js';
+import {
+  defaultOf,
+  isAbsent,
+  isPossible,
+  isStoredAsGiven,
+  keyIn,
+  labelOf,
+  type RowValues,
+} from '../rows/row-values.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
 import { type ConflictClause, uniqueKeysOf } from './conflict-clause.js';
@@ -27,8 +35,8 @@ interface Incoming {
 /** The stored rows that an upsert clashes with. They are locked, so that they can be judged as updates. */
 export class Conflicts {
   /**
-   * On MySQL a row may change a unique value, and with it what a later row of the statement clashes with. Where that
-   * can happen, clashes are trusted on this key alone, and the statement's guard keeps the key from changing.
+   * Where any unique key may clash, a row may change a unique value, and with it what a later row of the statement
+   * clashes with. Clashes are then trusted on this key alone, and the statement's guard keeps the key from changing.
    */
   readonly pinnedKey: Columns | undefined;
 
@@ -63,7 +71,7 @@ export class Conflicts {
     const conflicts = new Conflicts(write, statement, clause);
     const { target, overwrite } = clause;
     if (target) await conflicts.findOn(target, true);
-    const others = !target || conflicts.isMySql ? uniqueKeysOf(statement.table.metadata) : [];
+    const others = conflicts.mayClashOnAnyKey ? uniqueKeysOf(statement.table.metadata) : [];
     for (const columns of others)
       if (columnsId(columns) !== columnsId(target ?? [])) await conflicts.findOn(columns, !target);
     conflicts.isPlainInsert =
@@ -78,8 +86,10 @@ export class Conflicts {
 
   /** The stored rows that get only values which were judged for them. */
   get judged(): StoredRow[] {
-    const isUnsure = this.incoming.length > 1 && this.incoming.some((it) => it.mayClashUnseen);
-    return isUnsure ? [] : this.stored;
+    const mayClashUnseen =
+      this.incoming.some((it) => it.mayClashUnseen) ||
+      this.isComputed(this.pinnedKey ?? this.clause.target ?? []);
+    return this.incoming.length > 1 && mayClashUnseen ? [] : this.stored;
   }
 
   /** Whether the statement's row at this index has a stored counterpart. */
@@ -129,8 +139,19 @@ export class Conflicts {
     return this.storedAt(key)?.verdicts.get('read')?.allowed === false;
   }
 
-  private get isMySql(): boolean {
-    return this.write.call.scope.dialect === 'mysql';
+  /** MySQL heeds no conflict columns. Elsewhere there may be none, or a constraint's name that the entity lacks. */
+  private get mayClashOnAnyKey(): boolean {
+    return this.write.call.scope.dialect === 'mysql' || this.clause.target === undefined;
+  }
+
+  /** Whether a row leaves one of these columns to SQL, such as CURRENT_DATE, whose value a stored row may have. */
+  private isComputed(columns: Columns): boolean {
+    return columns.some(
+      (column) =>
+        !column.isGenerated &&
+        (column.asExpression !== undefined || typeof unsetValue(column) === 'function') &&
+        this.statement.rows.some((values) => !values.has(column.databaseName)),
+    );
   }
 
   private keyToPin(): Columns | undefined {
@@ -138,7 +159,8 @@ export class Conflicts {
     const { target = [], overwrite } = this.clause;
     const keys = uniqueKeysOf(table.metadata);
     const overwritesKey = keys.flat().some((it) => overwrite.some((o) => o.databaseName === it.databaseName));
-    if (!this.isMySql || rows.length < 2 || !overwritesKey) return undefined;
+    if (!this.mayClashOnAnyKey || rows.length < 2) return undefined;
+    if (!overwritesKey && !this.isComputed(keys.flat())) return undefined;
     return (
       keys.find((columns) => columnsId(columns) === columnsId(target)) ??
       keys.find((columns) => rows.every((values) => !keyIn(values, columns).some(isAbsent))) ??
@@ -149,7 +171,7 @@ export class Conflicts {
   /** Whether equal values in these columns always make a clash. A row may lie outside a partial index. */
   private isSureKey(columns: Columns): boolean {
     if (this.clause.indexPredicate) return false;
-    if (!this.isMySql) return true;
+    if (!this.mayClashOnAnyKey) return true;
     const keys = this.pinnedKey ? [this.pinnedKey] : uniqueKeysOf(this.statement.table.metadata);
     return keys.some((it) => columnsId(it) === columnsId(columns));
   }
@@ -205,16 +227,17 @@ export class Conflicts {
   }
 }
 
+function unsetValue(column: ColumnMetadata): unknown {
+  const isAutomatic = column.isGenerated || column.isCreateDate || column.isUpdateDate;
+  return isAutomatic ? (): string => 'DEFAULT' : defaultOf(column);
+}
+
 /** The values that an insert gives these columns, which is also what an upsert overwrites them with. */
 function asInserted(columns: Columns, values: RowValues): RowValues {
-  const defaultOf = (column: ColumnMetadata): unknown =>
-    column.isGenerated || column.isCreateDate || column.isUpdateDate
-      ? (): string => 'DEFAULT'
-      : (column.default ?? null);
   return new Map(
     columns.map((column) => [
       column.databaseName,
-      values.has(column.databaseName) ? values.get(column.databaseName) : defaultOf(column),
+      values.has(column.databaseName) ? values.get(column.databaseName) : unsetValue(column),
     ]),
   );
 }

@@ -4,7 +4,7 @@ import type { QueryResult } from '../../typeorm/internals.js';
 import { judge, judgeCallerPaths } from '../judge/judge.js';
 import { fieldsGivenTo, refuseHiddenLinks, requireShown } from '../judge/judge-fields.js';
 import { RowChange } from '../rows/row-change.js';
-import { isAbsent, type RowValues } from '../rows/row-values.js';
+import { defaultOf, isAbsent, type RowValues } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
 import type { ConflictClause } from './conflict-clause.js';
@@ -37,8 +37,8 @@ function withDefaultReferences({ references }: TableRules, values: RowValues): R
   const defaults = references
     .filter(({ needs, isListed }) => needs ?? isListed)
     .flatMap(({ columns }) => columns)
-    .filter((column) => !isAbsent(column.default))
-    .map((column) => [column.databaseName, column.default] as const);
+    .map((column) => [column.databaseName, defaultOf(column)] as const)
+    .filter(([, value]) => !isAbsent(value));
   return defaults.length === 0 ? values : new Map([...defaults, ...values]);
 }
 
@@ -56,7 +56,7 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
     .filter((_, index) => conflicts?.mayInsert(index) ?? true)
     .map((values) => withDefaultReferences(table, values));
   const inserts = newRows.map((values) => new RowChange(table, undefined, values));
-  await judge(write, table, 'update', updates);
+  await judge(write, table, 'update', updates, inserts);
   await judge(write, table, 'create', inserts);
   await conflicts?.judgeReading();
   const overwritten = updates.flatMap(({ stored }) => stored ?? []);
