@@ -247,10 +247,10 @@ describe('an upsert that puts a row on a tenant path under a new row', () => {
     },
   });
 
-  it("brings a new row into the caller's tenant, but not a stored one", async () => {
+  it('gives a tenant to a new row, but not to a stored one', async () => {
     const upsert = (id) =>
       insertBuilder(scoped(Desk).manager.getRepository(Area), [
-        { id: 8, orgId: 7 },
+        { id: 8, orgId: 5 },
         { id, parent: { id: 8 } },
       ])
         .orUpdate(['parentId'], ['id'])
