@@ -24,8 +24,8 @@ import { as, startApplication } from '../../support/application.js';
 import { withoutJit } from '../../support/database.js';
 
 const firstSeed = Number(process.env.POLICY_SEED ?? 1);
-const seedCount = Number(process.env.POLICY_SEEDS ?? 1);
-const ruleCount = Number(process.env.POLICY_RULES ?? 3);
+const seedCount = Number(process.env.ASKING_SEEDS ?? 1);
+const ruleCount = Number(process.env.ASKING_RULES ?? 3);
 const CARD_COUNT = 12;
 
 const draw = (arbitrary, seed, numRuns): any[] => fc.sample(arbitrary, { seed, numRuns, unbiased: true });
