@@ -59,7 +59,11 @@ export function maskedReturning(
     const named = columns.filter(({ databaseName }) =>
       ['*', databaseName, escapeName(metadata, databaseName)].includes(text),
     );
-    if (named.length === 0 && (text.includes('*') || guardsReadBy(text, guards, metadata, alias).length > 0))
+    // Since PostgreSQL 18, `old` and `new` stand for the whole row.
+    if (
+      named.length === 0 &&
+      (/\*|\b(old|new)\b/i.test(text) || guardsReadBy(text, guards, metadata, alias).length > 0)
+    )
       throw unscopable(
         `returning may name a hidden field of ${metadata.name} only as it is, and not inside SQL.`,
       );

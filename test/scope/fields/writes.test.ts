@@ -178,10 +178,13 @@ describe('a write tells nothing of a hidden value', () => {
       expect(Object.fromEntries(raw.map(({ id, salary }) => [id, salary]))).toEqual({ 1: 100, 2: null });
     });
 
-    it.each(['salary + 1', 'employee', 'to_json(employee)'])('refuses %s', async (returning) => {
-      expect((await outcomeOf(() => asAlice(() => update(returning)))).error?.message).toContain(
-        'hidden field',
-      );
-    });
+    it.each(['salary + 1', 'employee', 'to_json(employee)', 'to_json(old)', 'WITH (NEW AS n) n'])(
+      'refuses %s',
+      async (returning) => {
+        expect((await outcomeOf(() => asAlice(() => update(returning)))).error?.message).toContain(
+          'hidden field',
+        );
+      },
+    );
   });
 });
