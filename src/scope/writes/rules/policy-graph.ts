@@ -108,8 +108,7 @@ export class PolicyGraph {
         (junction ?? entity).tablePath === from.tablePath || entity.tablePath === from.tablePath;
       if (typeof by !== 'string' && by.action === 'create' && isOwnTable) use.isCounted = true;
     }
-    if (read.isDelegated && relations.slice(0, index + 1).every((it) => it.isWithJoinColumn))
-      this.addDelegation(read, relation);
+    if (read.isDelegated && relation.isWithJoinColumn) this.addDelegation(read, relation, index);
     const endsInKey =
       rest.length === 0 &&
       referencedBy(onward).some(({ databaseName }) => databaseName === column?.databaseName);
@@ -152,10 +151,19 @@ export class PolicyGraph {
   }
 
   /** A reference on the way from a row to the parent that its rule delegates to. */
-  private addDelegation({ from, by }: PolicyRead, { entityMetadata, joinColumns }: RelationMetadata): void {
+  private addDelegation(
+    { from, by, relations }: PolicyRead,
+    reference: RelationMetadata,
+    index: number,
+  ): void {
     // `afterUpdate` only judges a change, and gives nobody a right to the row.
     if (typeof by === 'string' || by.action === AFTER_UPDATE) return;
-    if (entityMetadata.tablePath === from.tablePath) this.key(joinColumns).isDelegated = true;
+    const { entityMetadata, joinColumns } = reference;
+    const earlier = relations.slice(0, index);
+    // A row that points back at the one before it, as a share does at its document, belongs to that one.
+    if (earlier.slice(-1).some((it) => !it.isWithJoinColumn && !it.isManyToMany)) return;
+    if (entityMetadata.tablePath === from.tablePath && earlier.every((it) => it.isWithJoinColumn))
+      this.key(joinColumns).isDelegated = true;
     // Whoever could repoint a row on the way that has no policy would gain all the rows that point at it.
     else if (!this.scope.protects(entityMetadata)) this.key(joinColumns).leadsToOwner = true;
   }
