@@ -92,8 +92,10 @@ function* namesIn(tokens: readonly string[], { type, schemas }: Database): Itera
 }
 
 /** The protected tables that a statement may name. Where its reading is in doubt, every mention counts. */
-export function tablesIn(statement: string, parameters: unknown, database: Database): string[] {
+export function tablesIn(statement: unknown, parameters: unknown, database: Database): string[] {
   const { type, tables } = database;
+  // TypeORM passes on whatever it is given, and the drivers also run an object, such as `{ text }` or `{ sql }`.
+  if (typeof statement !== 'string') return [...tables];
   const values: unknown[] = Object.values(parameters ?? []).flat(Infinity);
   // MySQL's driver pastes in the SQL of a value that has this method.
   const pasted = values.map(

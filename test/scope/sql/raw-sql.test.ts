@@ -142,6 +142,15 @@ it.each(naming)('refuses %j, which the system may run', async (sql) => {
   await db.refuses(() => db.scoped(alice, send), /runAsSystem/);
 });
 
+if (dialect !== 'sqljs') {
+  it('refuses a statement that is given as an object, which the driver would run', async () => {
+    const send = () =>
+      db.dataSource.query({ text: 'SELECT id FROM note', sql: 'SELECT id FROM note' } as never);
+    expect(ids(await db.scoped(alice, () => db.asSystem(send)))).toEqual(allNotes);
+    await expect(db.scoped(alice, send)).rejects.toThrow(/runAsSystem/);
+  });
+}
+
 it.each(others)('runs %j', async (sql) => {
   const send = () => db.dataSource.query(sql);
   expect(await db.scoped(alice, send)).toEqual(await send());
