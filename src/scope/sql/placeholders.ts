@@ -38,11 +38,14 @@ export const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
 export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 
 const MOST_KEPT = 1000;
+/** With `among`, a placeholder grows with the number of rows that a write names. */
+const LONGEST_KEPT = 2000;
 
 // A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it.
 const encoded = boundedCache(
   MOST_KEPT,
   (json) => `${PLACEHOLDER_START}${Buffer.from(json).toString('hex')}}}`,
+  LONGEST_KEPT,
 );
 const write = (placeholder: Placeholder): string => encoded(JSON.stringify(placeholder));
 
@@ -58,6 +61,7 @@ export function valuePlaceholder(expression: string): string {
 export const readPlaceholder = boundedCache(
   MOST_KEPT,
   (body) => JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder,
+  LONGEST_KEPT,
 );
 
 // The text of `getQuery()` must work in a plain builder, so its placeholders are filled in. Comments around each

@@ -97,9 +97,9 @@ const LONGEST_KEPT = 8000;
 /** An application sends the same few texts again and again, and their values are parameters, so each is scanned once. */
 function onceForEachText(work: (sql: string, dialect: Dialect) => string): typeof work {
   const cacheFor = (dialect: Dialect): ((sql: string) => string) =>
-    boundedCache(MOST_KEPT, (sql) => work(sql, dialect));
+    boundedCache(MOST_KEPT, (sql) => work(sql, dialect), LONGEST_KEPT);
   const caches = { postgres: cacheFor('postgres'), mysql: cacheFor('mysql'), sqlite: cacheFor('sqlite') };
-  return (sql, dialect) => (sql.length > LONGEST_KEPT ? work(sql, dialect) : caches[dialect](sql));
+  return (sql, dialect) => caches[dialect](sql);
 }
 
 /** Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with. */
