@@ -1,5 +1,5 @@
 import type { MaybePromise } from '../support/maybe-promise.js';
-import type { RuleContext, Scope } from '../support/rule-context.js';
+import type { RuleContext, EvaluationContext } from '../support/rule-context.js';
 
 /** A function of your own for rules. It gets the rule's context, then the call's arguments, and may be async. */
 export type ExpressionFunction = (context: RuleContext, ...args: never[]) => unknown;
@@ -19,7 +19,7 @@ export interface ProviderReference {
   readonly shape: object;
   /** True for a provider with no single instance, such as a request-scoped one. `resolve` then gives a Promise. */
   readonly scoped: boolean;
-  resolve(scope: Scope): MaybePromise<object>;
+  resolve(context: EvaluationContext): MaybePromise<object>;
 }
 
 export interface ProviderDirectory {
@@ -32,8 +32,8 @@ export interface ProviderDirectory {
 export interface Permissions {
   /** True when answers always come as Promises. */
   readonly async: boolean;
-  onObject(scope: Scope, target: unknown, permission: unknown): MaybePromise<unknown>;
-  onId(scope: Scope, id: unknown, type: string, permission: unknown): MaybePromise<unknown>;
+  onObject(context: EvaluationContext, target: unknown, permission: unknown): MaybePromise<unknown>;
+  onId(context: EvaluationContext, id: unknown, type: string, permission: unknown): MaybePromise<unknown>;
   /** Judges a call at start-up, given those of its arguments that are literals. Gives the problem, if any. */
   problemWith(call: { byId: boolean; type?: string; permission?: unknown }): string | undefined;
 }
@@ -84,7 +84,7 @@ export interface CompiledRule {
   /** True when it is certain at start-up that the rule calls something asynchronous. */
   readonly async: boolean;
   /** Synchronous unless something that it calls gives a Promise. Exceptions from such calls propagate. */
-  decide(scope: Scope): MaybePromise<Verdict>;
+  decide(context: EvaluationContext): MaybePromise<Verdict>;
   /** Tells, after a denial, whether a token with more OAuth scopes might have passed. */
   lacksScope?(authorities: ReadonlySet<string>): boolean;
 }

@@ -5,7 +5,7 @@ import type { Permissions } from '../expression/environment.js';
 import { isAsyncFunction } from '../method-security/reflection/method-signature.js';
 import type { Problems } from '../support/config-error.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import type { Scope } from '../support/rule-context.js';
+import type { EvaluationContext } from '../support/rule-context.js';
 import type { PermissionEvaluator } from './options/ownership-options.js';
 import type { NestProviderDirectory } from './discovery/provider-directory.js';
 
@@ -43,7 +43,7 @@ export class EvaluatorPermissions implements Permissions {
     }
   }
 
-  onObject(scope: Scope, target: unknown, permission: unknown): MaybePromise<unknown> {
+  onObject(scope: EvaluationContext, target: unknown, permission: unknown): MaybePromise<unknown> {
     const { authentication } = scope.caller;
     if (authentication === undefined) return false;
     return andThen(this.evaluator(scope), (evaluator): unknown =>
@@ -51,7 +51,7 @@ export class EvaluatorPermissions implements Permissions {
     );
   }
 
-  onId(scope: Scope, id: unknown, type: string, permission: unknown): MaybePromise<unknown> {
+  onId(scope: EvaluationContext, id: unknown, type: string, permission: unknown): MaybePromise<unknown> {
     const { authentication } = scope.caller;
     if (authentication === undefined) return false;
     return andThen(
@@ -71,7 +71,7 @@ export class EvaluatorPermissions implements Permissions {
     return this.providers.findByType(this.type)?.shape ?? (this.type.prototype as object);
   }
 
-  private evaluator(scope: Scope): MaybePromise<PermissionEvaluator> {
+  private evaluator(scope: EvaluationContext): MaybePromise<PermissionEvaluator> {
     return (
       (this.providers.findByType(this.type)?.resolve(scope) as
         MaybePromise<PermissionEvaluator> | undefined) ?? this.ownInstance()

@@ -4,7 +4,7 @@ import type { Access } from '../authentication/context/security-store.js';
 import { boundedCache } from '../support/bounded-cache.js';
 import { compileRule } from '../expression/compile/compile.js';
 import type { CompiledRule } from '../expression/environment.js';
-import { createScope } from '../support/rule-context.js';
+import { createEvaluationContext } from '../support/rule-context.js';
 import { explain } from './asking/explain.js';
 import type { Explanation } from './asking/explanation.js';
 import { permittedActions } from './asking/permitted-actions.js';
@@ -105,7 +105,8 @@ export class Authorizer {
     const access = appSecurity.current('Authorizer.evaluate');
     const rule = this.compile(JSON.stringify([expression, ...Object.keys(variables)]));
     const verdict =
-      access.system || (await rule.decide(createScope(access, undefined, Object.values(variables))));
+      access.system ||
+      (await rule.decide(createEvaluationContext(access, undefined, Object.values(variables))));
     const reason = verdict === true ? GRANTED.reason : verdict;
     appSecurity.report(verdict === true, access.caller, 'Authorizer.evaluate', expression, reason);
     return verdict === true;

@@ -5,7 +5,7 @@ import { isAbsent, isCollection } from '../expression/values/values.js';
 import type { Caller } from '../support/caller.js';
 import { OwnershipConfigError, Problems } from '../support/config-error.js';
 import { suggestion } from '../support/nearest-name.js';
-import type { Scope } from '../support/rule-context.js';
+import type { EvaluationContext } from '../support/rule-context.js';
 import { TickBatcher } from '../support/tick-batcher.js';
 import type { EntityPolicy } from './entity/entity-policy.js';
 import type { Policies } from './policies.js';
@@ -18,7 +18,7 @@ const MAX_DEPTH = 100;
 const depths = new WeakMap<Caller, number>();
 
 /** Set by a rule that asks about the parent of a row which was asked for `withDeleted`. */
-type AskingScope = Scope & { readonly asksWithDeleted?: boolean };
+type AskingScope = EvaluationContext & { readonly asksWithDeleted?: boolean };
 
 /** `undefined` is unknown: a question that could not be asked must not grant when it is negated. */
 type Answer = boolean | undefined;
@@ -45,12 +45,12 @@ export class EntityPermissions implements Permissions {
 
   constructor(private readonly policies: () => Policies) {}
 
-  onObject(scope: Scope, target: unknown, permission: unknown): Promise<Answer> {
+  onObject(scope: EvaluationContext, target: unknown, permission: unknown): Promise<Answer> {
     const targets = isCollection(target) ? [...target] : [target];
     return allOf(targets.map((row) => this.onRow(scope, row, permission)));
   }
 
-  async onId(scope: Scope, id: unknown, type: string, permission: unknown): Promise<Answer> {
+  async onId(scope: EvaluationContext, id: unknown, type: string, permission: unknown): Promise<Answer> {
     // The type may come from a request, so a wrong one is no mistake of the application's.
     const policy = new Problems().attempt(() => this.policyNamed(type));
     const action = policy && actionAmong(policy.actions, permission);
@@ -120,7 +120,7 @@ export class EntityPermissions implements Permissions {
     return this.onStored(scope, lookup, keyOfObject(lookup, row));
   }
 
-  private async onStored(scope: Scope, lookup: RowLookup, parsed: ParsedKey): Promise<Answer> {
+  private async onStored(scope: EvaluationContext, lookup: RowLookup, parsed: ParsedKey): Promise<Answer> {
     if (parsed.kind !== 'valid') return parsed.kind === 'impossible' ? false : undefined;
     const [outcome] = await this.batcher.add([scope.caller, scope.request, lookup], [parsed.key], (keys) =>
       lookup.check(this.accessFor(scope), keys, []),
@@ -128,7 +128,7 @@ export class EntityPermissions implements Permissions {
     return outcome?.verdict === 'granted';
   }
 
-  private accessFor({ caller, request }: Scope): Access {
+  private accessFor({ caller, request }: EvaluationContext): Access {
     const depth = (depths.get(caller) ?? 0) + 1;
     if (depth > MAX_DEPTH) {
       throw new Error(

@@ -33,9 +33,9 @@ export interface RuleContext<
 
 /**
  * Everything that one evaluation of a rule can read. It has nothing to do with `@Scoped()`. Build it with
- * `createScope`, so that V8 sees one object layout.
+ * `createEvaluationContext`, so that V8 sees one object layout.
  */
-export interface Scope {
+export interface EvaluationContext {
   readonly caller: Caller;
   readonly request: unknown;
   readonly target: unknown;
@@ -46,25 +46,25 @@ export interface Scope {
 
 export const NO_ARGUMENTS: readonly unknown[] = Object.freeze([]);
 
-export function createScope(
+export function createEvaluationContext(
   { caller, request }: { readonly caller: Caller; readonly request?: unknown },
   target?: unknown,
   args: readonly unknown[] = NO_ARGUMENTS,
   returnObject?: unknown,
   filterObject?: unknown,
-): Scope {
+): EvaluationContext {
   return { caller, request, target, args, returnObject, filterObject };
 }
 
-export function ruleContextOf(scope: Scope): RuleContext {
-  const { authentication } = scope.caller;
+export function ruleContextOf(context: EvaluationContext): RuleContext {
+  const { authentication } = context.caller;
   return {
     authentication,
     principal: authentication?.principal,
-    args: scope.args,
-    target: scope.target,
-    request: scope.request as RuleRequest | undefined,
-    returnObject: scope.returnObject,
-    filterObject: scope.filterObject,
+    args: context.args,
+    target: context.target,
+    request: context.request as RuleRequest | undefined,
+    returnObject: context.returnObject,
+    filterObject: context.filterObject,
   };
 }

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { compileRule, compileValue } from '../../src/expression/compile/compile.js';
 import { parse } from '../../src/expression/parse/parser.js';
 import { isUnknown } from '../../src/expression/values/unknown.js';
-import { createScope } from '../../src/support/rule-context.js';
+import { createEvaluationContext } from '../../src/support/rule-context.js';
 import { alice, nobody } from './rules.js';
 
 const operand = fc.constantFrom(
@@ -48,7 +48,7 @@ async function watched(caller, holders, work) {
       },
     };
   });
-  return { result: await work(createScope({ caller }, null, [a, b], undefined, element)), reads };
+  return { result: await work(createEvaluationContext({ caller }, null, [a, b], undefined, element)), reads };
 }
 
 it('decides a rule as its closures do, with the same reads in the same order', async () => {

@@ -1,5 +1,5 @@
 import { compileRule } from '../../src/expression/compile/compile.js';
-import { createScope } from '../../src/support/rule-context.js';
+import { createEvaluationContext } from '../../src/support/rule-context.js';
 import { alice, decide, nobody, providersOf, UNKNOWN, valueOf } from './rules.js';
 
 enum Level {
@@ -195,8 +195,10 @@ describe("the application's names", () => {
     };
     const text = "#id == 1 and #slug == 's' and #max == 9 and #rest == {3, 4} and #p3 == 4 and #a2 == 3";
     const rule = compileRule(text, { variables: { id: 0, slug: 0, max: 9 } }, site);
-    expect(rule.decide(createScope({ caller: alice }, null, [1, 's', 3, 4]))).toBe(true);
-    expect(rule.decide(createScope({ caller: alice }, null, [1, 's', 3]))).toBe('#rest == {3, 4} is false');
+    expect(rule.decide(createEvaluationContext({ caller: alice }, null, [1, 's', 3, 4]))).toBe(true);
+    expect(rule.decide(createEvaluationContext({ caller: alice }, null, [1, 's', 3]))).toBe(
+      '#rest == {3, 4} is false',
+    );
   });
 });
 

@@ -5,7 +5,7 @@ import { ExpressionError } from '../../src/expression/expression-error.js';
 import { parse } from '../../src/expression/parse/parser.js';
 import { childrenOf } from '../../src/expression/parse/syntax-tree.js';
 import { isUnknown } from '../../src/expression/values/unknown.js';
-import { createScope } from '../../src/support/rule-context.js';
+import { createEvaluationContext } from '../../src/support/rule-context.js';
 import { alice, decide, UNKNOWN, valueOf } from './rules.js';
 
 const seed = 20_240_611;
@@ -81,7 +81,7 @@ describe('any expression', () => {
   it('gives the same result, and never throws, whether its arguments are ready or pending', async () => {
     const property = fc.asyncProperty(expression, anyValue, anyValue, async (text, a, b) => {
       const { evaluate } = compileValue(parse(text), text, {}, { parameters: ['a', 'b'] });
-      const run = (...args) => evaluate(createScope({ caller: alice }, null, args));
+      const run = (...args) => evaluate(createEvaluationContext({ caller: alice }, null, args));
       const ready = run(a, b);
       const pending = await run(Promise.resolve(a), Promise.resolve(b));
       expect(isUnknown(pending)).toBe(isUnknown(ready));

@@ -1,7 +1,7 @@
 import { Column, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { compileRule } from '../../src/expression/compile/compile.js';
 import { Owned } from '../../src/policy/declaration/owned.decorator.js';
-import { createScope } from '../../src/support/rule-context.js';
+import { createEvaluationContext } from '../../src/support/rule-context.js';
 import { openPolicies } from './open-policies.js';
 
 @Entity()
@@ -145,7 +145,7 @@ describe('Authorizer', () => {
 describe('the default hasPermission', () => {
   const compile = (text) => compileRule(text, db.policies.settings.environment, { parameters: ['x', 'y'] });
   const grants = async (text, x, y = undefined) =>
-    (await compile(text).decide(createScope(db.accessFor(alice), undefined, [x, y]))) === true;
+    (await compile(text).decide(createEvaluationContext(db.accessFor(alice), undefined, [x, y]))) === true;
 
   it('judges the stored row, by object or by id, with the action in any case', async () => {
     expect(await grants("hasPermission(#x, 'READ')", book({ id: 1 }))).toBe(true);
@@ -178,7 +178,7 @@ describe('the default hasPermission', () => {
       const access = db.accessFor(identity);
       const ids = Array.from({ length: count }, (_, id) => id);
       const verdicts = await Promise.all(
-        ids.map((id) => rule.decide(createScope(access, undefined, [book({ id })]))),
+        ids.map((id) => rule.decide(createEvaluationContext(access, undefined, [book({ id })]))),
       );
       return ids.filter((id) => verdicts[id] === true);
     };

@@ -49,7 +49,7 @@ function compileVisit(
   const evaluate = compilation.withElement(() => compilation.compile(body));
   const isInlineMap = node.object.kind === 'map';
 
-  return withValue(collection, (value, scope, outer) => {
+  return withValue(collection, (value, context, outer) => {
     if (isAbsent(value)) return absent;
     // A plain object counts as a map only if the rule wrote it. A `{}` sent in place of a list must not pass as empty.
     const source = isInlineMap ? new Map(Object.entries(value)) : value;
@@ -63,7 +63,7 @@ function compileVisit(
     const { accept, finish } = visitorFor(items, source);
     return walk(
       items.length,
-      (position) => evaluate(scope, { value: items[position], budget }),
+      (position) => evaluate(context, { value: items[position], budget }),
       accept,
       finish,
     );

@@ -1,5 +1,5 @@
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import { Compilation } from './compilation.js';
 import { compileJunction, notBoolean } from './logic.js';
 import { compileNode } from './node.js';
@@ -19,7 +19,7 @@ export interface CompiledValue {
   /** True when it is certain at start-up that it calls something asynchronous. */
   readonly async: boolean;
   /** Gives an `Unknown` where the result is unknown. */
-  evaluate(scope: Scope): MaybePromise<unknown>;
+  evaluate(context: EvaluationContext): MaybePromise<unknown>;
 }
 
 /** The conditions that must all hold, so that a denial can name the one that did not. */
@@ -45,8 +45,8 @@ class ExpressionRule implements CompiledRule {
     this.async = async;
   }
 
-  decide(scope: Scope): MaybePromise<Verdict> {
-    const value = runChain((this.chain ??= chainOf(this.evaluate)), scope);
+  decide(context: EvaluationContext): MaybePromise<Verdict> {
+    const value = runChain((this.chain ??= chainOf(this.evaluate)), context);
     return value === true ? true : this.verdictOn(value);
   }
 
@@ -95,5 +95,5 @@ export function compileValue(
   const compilation = new Compilation(text, environment, site, compileNode);
   const evaluate = compilation.compile(node);
   const { reads, async } = compilation;
-  return { reads, async, evaluate: (scope) => evaluate(scope) };
+  return { reads, async, evaluate: (context) => evaluate(context) };
 }

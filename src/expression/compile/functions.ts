@@ -31,8 +31,8 @@ export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map<str
 ]);
 
 export const CALLER_TESTS: ReadonlyMap<string, Evaluator> = new Map<string, Evaluator>([
-  ['isAuthenticated', (scope) => scope.caller.authentication !== undefined],
-  ['isAnonymous', (scope) => scope.caller.authentication === undefined],
+  ['isAuthenticated', (context) => context.caller.authentication !== undefined],
+  ['isAnonymous', (context) => context.caller.authentication === undefined],
   ['permitAll', constant(true)],
   ['denyAll', constant(false)],
 ]);
@@ -91,17 +91,17 @@ function compileAuthorityCheck(call: Call, check: AuthorityCheck, compilation: C
     const wanted = args.map(({ value }) => toAuthority(String(value)));
     const [only] = wanted;
     if (only !== undefined && wanted.length === 1) {
-      return shaped({ kind: 'authority', name: only }, (scope) => scope.caller.authorities.has(only));
+      return shaped({ kind: 'authority', name: only }, (context) => context.caller.authorities.has(only));
     }
-    return (scope) => holds(scope.caller.authorities, wanted);
+    return (context) => holds(context.caller.authorities, wanted);
   }
-  return withAll(compilation.compileAll(args), (values, scope) => {
+  return withAll(compilation.compileAll(args), (values, context) => {
     const names = needs === 'one' ? values : values.flatMap((v) => (isCollection(v) ? [...v] : [v]));
     if (needs === 'all' && names.length === 0) return compilation.unknown(call, 'the list is empty');
     if (!names.every((name) => isName(check, name))) {
       return compilation.explain(WRONG_TYPE, call, args, values);
     }
-    return holds(scope.caller.authorities, names.map(String).map(toAuthority));
+    return holds(context.caller.authorities, names.map(String).map(toAuthority));
   });
 }
 
@@ -114,8 +114,8 @@ export function compileFunction(call: Call, compilation: Compilation): Evaluator
     compilation.reads.anything = true;
     compilation.async ||= types.isAsyncFunction(custom);
     const { callTrusted } = compilation;
-    return withAll(compilation.compileAll(args), (values, scope) => {
-      const result = callTrusted(() => custom(ruleContextOf(scope), ...(values as never[])));
+    return withAll(compilation.compileAll(args), (values, context) => {
+      const result = callTrusted(() => custom(ruleContextOf(context), ...(values as never[])));
       return compilation.locate(asData(result), call);
     });
   }

@@ -1,5 +1,5 @@
 import { isPromise } from '../../support/maybe-promise.js';
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import type { Compilation } from './compilation.js';
 import { shaped } from '../evaluate/evaluator-shape.js';
 import { resume, withValue, type Element, type Evaluator } from '../evaluate/evaluator.js';
@@ -31,25 +31,30 @@ export function compileJunction(
   const goOn = (
     value: unknown,
     position: number,
-    scope: Scope,
+    context: EvaluationContext,
     element?: Element,
     doubt?: Unknown,
   ): unknown => {
-    if (isPromise(value)) return resume(value, goOn, position, scope, element, doubt);
+    if (isPromise(value)) return resume(value, goOn, position, context, element, doubt);
     if (value === settling) return results[position];
     if (value !== neutral) doubt ??= notBoolean(operands[position] as Node, compilation)(value);
-    return runFrom(position + 1, scope, element, doubt);
+    return runFrom(position + 1, context, element, doubt);
   };
-  const runFrom = (start: number, scope: Scope, element?: Element, doubt?: Unknown): unknown => {
+  const runFrom = (
+    start: number,
+    context: EvaluationContext,
+    element?: Element,
+    doubt?: Unknown,
+  ): unknown => {
     for (let position = start; position < evaluators.length; position++) {
-      const value = (evaluators[position] as Evaluator)(scope, element);
+      const value = (evaluators[position] as Evaluator)(context, element);
       if (value === settling) return results[position];
-      if (value !== neutral) return goOn(value, position, scope, element, doubt);
+      if (value !== neutral) return goOn(value, position, context, element, doubt);
     }
     return doubt ?? neutral;
   };
   const shape = { kind: 'junction', operands: evaluators, settling, results, goOn } as const;
-  return shaped(shape, (scope, element) => runFrom(0, scope, element));
+  return shaped(shape, (context, element) => runFrom(0, context, element));
 }
 
 export function compileNot(operand: Node, compilation: Compilation): Evaluator {
@@ -59,8 +64,8 @@ export function compileNot(operand: Node, compilation: Compilation): Evaluator {
     if (typeof value === 'boolean') return !value;
     return isPromise(value) ? resume(value, negate) : explain(value);
   };
-  return shaped({ kind: 'not', operand: evaluate, negate }, (scope, element) =>
-    negate(evaluate(scope, element)),
+  return shaped({ kind: 'not', operand: evaluate, negate }, (context, element) =>
+    negate(evaluate(context, element)),
   );
 }
 
@@ -69,9 +74,9 @@ export function compileConditional(node: NodeOf<'conditional'>, compilation: Com
   const whenTrue = compilation.compile(node.whenTrue);
   const whenFalse = compilation.compile(node.whenFalse);
   const explain = notBoolean(node.test, compilation);
-  return withValue(test, (value, scope, element) => {
+  return withValue(test, (value, context, element) => {
     if (typeof value !== 'boolean') return explain(value);
-    return value ? whenTrue(scope, element) : whenFalse(scope, element);
+    return value ? whenTrue(context, element) : whenFalse(context, element);
   });
 }
 
@@ -79,7 +84,7 @@ export function compileConditional(node: NodeOf<'conditional'>, compilation: Com
 export function compileElvis(node: NodeOf<'elvis'>, compilation: Compilation): Evaluator {
   const preferred = compilation.compile(node.value);
   const fallback = compilation.compile(node.fallback);
-  return withValue(preferred, (value, scope, element) =>
-    isAbsent(value) || value === '' ? fallback(scope, element) : value,
+  return withValue(preferred, (value, context, element) =>
+    isAbsent(value) || value === '' ? fallback(context, element) : value,
   );
 }

@@ -63,12 +63,12 @@ function unknownName(name: string, span: Span, compilation: Compilation): Error 
 export function compileRootName(name: string, span: Span, compilation: Compilation): Evaluator {
   switch (name) {
     case 'authentication':
-      return (scope) => scope.caller.authentication;
+      return (context) => context.caller.authentication;
     case 'principal':
-      return shaped({ kind: name }, (scope) => scope.caller.authentication?.principal);
+      return shaped({ kind: name }, (context) => context.caller.authentication?.principal);
     case 'this':
       compilation.reads.target = true;
-      return (scope) => scope.target;
+      return (context) => context.target;
     case 'returnObject':
     case 'filterObject':
       if (!(name === 'returnObject' ? compilation.site.hasReturnObject : compilation.site.hasFilterObject)) {
@@ -76,8 +76,8 @@ export function compileRootName(name: string, span: Span, compilation: Compilati
       }
       compilation.reads[name] = true;
       return name === 'returnObject'
-        ? (scope) => scope.returnObject
-        : shaped({ kind: name }, (scope) => scope.filterObject);
+        ? (context) => context.returnObject
+        : shaped({ kind: name }, (context) => context.filterObject);
   }
   const permission = PERMISSION_CONSTANTS.get(name);
   if (permission !== undefined) return constant(permission);
@@ -105,7 +105,7 @@ export function compileName(node: NodeOf<'name'>, compilation: Compilation): Eva
   );
   if (!mayBeWord) return read;
   const word = compileRootName(name, node, compilation);
-  return (scope, element) => (lacksProperty(element?.value, name) ? word : read)(scope, element);
+  return (context, element) => (lacksProperty(element?.value, name) ? word : read)(context, element);
 }
 
 function compileArgument(name: string, { site, reads }: Compilation): Evaluator | undefined {
@@ -116,8 +116,8 @@ function compileArgument(name: string, { site, reads }: Compilation): Evaluator 
   const position = declared >= 0 ? declared : (aliases?.get(name) ?? (isPosition ? numbered : undefined));
   if (position === undefined) return undefined;
   reads.args.add(position);
-  if (declared === restIndex) return (scope) => scope.args.slice(position);
-  return shaped({ kind: 'argument', position }, (scope) => scope.args[position]);
+  if (declared === restIndex) return (context) => context.args.slice(position);
+  return shaped({ kind: 'argument', position }, (context) => context.args[position]);
 }
 
 export function compileVariable(node: NodeOf<'variable'>, compilation: Compilation): Evaluator {

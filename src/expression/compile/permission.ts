@@ -33,14 +33,14 @@ export function compileHasPermission(call: Span, args: readonly Node[], compilat
 
   const judge = (answer: unknown): unknown =>
     typeof answer === 'boolean' ? answer : compilation.unknown(call, 'the answer is neither true nor false');
-  return withAll(operands, (values, scope) => {
+  return withAll(operands, (values, context) => {
     const [subject, second, third] = values;
     if (values.includes(undefined) || (byId && typeof second !== 'string')) {
       return compilation.explain(WRONG_TYPE, call, args, values);
     }
     const answer = byId
-      ? permissions.onId(scope, subject, second as string, third)
-      : permissions.onObject(scope, subject, second);
+      ? permissions.onId(context, subject, second as string, third)
+      : permissions.onObject(context, subject, second);
     return andThen(answer, judge);
   });
 }

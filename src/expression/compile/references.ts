@@ -24,7 +24,7 @@ function providerOf(node: NodeOf<'provider'>, compilation: Compilation): Provide
 export function compileProvider(node: NodeOf<'provider'>, compilation: Compilation): Evaluator {
   const provider = providerOf(node, compilation);
   compilation.async ||= provider.scoped;
-  return (scope) => provider.resolve(scope);
+  return (context) => provider.resolve(context);
 }
 
 /**

@@ -41,8 +41,8 @@ export function compileProperty(
   }
   const finish = (object: unknown, stored: unknown): unknown =>
     compilation.locate(propertyFrom(object, name, stored), node);
-  return shaped({ kind: 'property', receiver, name, finish }, (scope, element) =>
-    read(receiver(scope, element)),
+  return shaped({ kind: 'property', receiver, name, finish }, (context, element) =>
+    read(receiver(context, element)),
   );
 }
 
@@ -60,9 +60,9 @@ function compileStepWith(
     if (isUnknown(values)) return values;
     return compilation.explain(run(object, values as unknown[]), step, operands, values as unknown[]);
   };
-  return withValue(receiver, (object, scope, element) => {
+  return withValue(receiver, (object, context, element) => {
     if (isAbsent(object)) return absent;
-    const values = evaluateOperands(scope, element);
+    const values = evaluateOperands(context, element);
     return isPromise(values) ? resume(values, finish, object) : finish(values, object);
   });
 }

@@ -2,13 +2,13 @@
 // process with many rules each step from one closure to the next is a slow call. Here `and`, `or` and `not` become
 // jumps between tests, and one loop runs them. The loop knows only true and false: at any other value, the closures
 // take over.
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import { constant, shapeOf } from './evaluator-shape.js';
 import type { Evaluator, Pair } from './evaluator.js';
 import { interned, QuickOperand } from './quick-operand.js';
 
 /** Takes the value of one part of the rule, and gives the whole rule's. */
-type Finish = (value: unknown, scope: Scope) => unknown;
+type Finish = (value: unknown, context: EvaluationContext) => unknown;
 
 const END = 0;
 const AUTHORITY = 1;
@@ -36,9 +36,9 @@ function createLink(parts: Partial<Link>): Link {
   return Object.assign(new Link(), parts);
 }
 
-function compare(first: unknown, link: Link, scope: Scope): unknown {
-  if (typeof first === 'object') return link.pair?.afterFirst(first, scope);
-  const second = link.right.read(scope);
+function compare(first: unknown, link: Link, context: EvaluationContext): unknown {
+  if (typeof first === 'object') return link.pair?.afterFirst(first, context);
+  const second = link.right.read(context);
   if (typeof first === 'string' && typeof second === 'string')
     return (first === second) === (link.kind === EQUAL);
   if (typeof first === 'number' && typeof second === 'number' && !Number.isNaN(first - second)) {
@@ -48,19 +48,19 @@ function compare(first: unknown, link: Link, scope: Scope): unknown {
 }
 
 /** Gives what the evaluator from which the chain was made would give. */
-export function runChain(start: Link, scope: Scope): unknown {
+export function runChain(start: Link, context: EvaluationContext): unknown {
   let link = start;
   while (link.kind !== END) {
     let value: unknown;
     if (link.kind === AUTHORITY) {
-      value = scope.caller.authorities.has(link.value as string);
+      value = context.caller.authorities.has(link.value as string);
     } else {
-      value = link.left.read(scope);
-      if (link.kind !== OPERAND) value = compare(value, link, scope);
+      value = link.left.read(context);
+      if (link.kind !== OPERAND) value = compare(value, link, context);
     }
     if (value === true) link = link.whenTrue;
     else if (value === false) link = link.whenFalse;
-    else return link.otherwise(value, scope);
+    else return link.otherwise(value, context);
   }
   return link.value;
 }
@@ -70,14 +70,14 @@ function linkTo(evaluator: Evaluator, whenTrue: Link, whenFalse: Link, otherwise
   const exits = { whenTrue, whenFalse, otherwise };
   switch (shape?.kind) {
     case 'not':
-      return linkTo(shape.operand, whenFalse, whenTrue, (value, scope) =>
-        otherwise(shape.negate(value), scope),
+      return linkTo(shape.operand, whenFalse, whenTrue, (value, context) =>
+        otherwise(shape.negate(value), context),
       );
     case 'junction': {
       const { operands, settling, results, goOn } = shape;
       const [settled, exhausted] = settling ? [whenTrue, whenFalse] : [whenFalse, whenTrue];
       return operands.reduceRight((next, operand, position) => {
-        const finish: Finish = (value, scope) => otherwise(goOn(value, position, scope), scope);
+        const finish: Finish = (value, context) => otherwise(goOn(value, position, context), context);
         // Only a rule's outermost `and` has results of its own, which name the condition that failed.
         const exit = results[position] === settling ? settled : createLink({ value: results[position] });
         return settling ? linkTo(operand, exit, next, finish) : linkTo(operand, next, exit, finish);

@@ -1,4 +1,4 @@
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import type { Evaluator, Pair } from './evaluator.js';
 
 /** What an evaluator does, for the kinds that `decision-chain.ts` can settle without calling it. */
@@ -24,7 +24,7 @@ export type Shape =
       /** The junction's value when the operand at that position settles it. */
       readonly results: readonly unknown[];
       /** Evaluates the rest of the junction from one operand's value, provided that no earlier one was unknown. */
-      readonly goOn: (value: unknown, position: number, scope: Scope) => unknown;
+      readonly goOn: (value: unknown, position: number, context: EvaluationContext) => unknown;
     };
 
 interface Shaped extends Evaluator {

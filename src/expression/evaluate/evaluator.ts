@@ -1,5 +1,5 @@
 import { isPromise } from '../../support/maybe-promise.js';
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import { isUnknown } from '../values/unknown.js';
 
 /** The element that a selection or projection is looking at. */
@@ -13,9 +13,9 @@ export interface Element {
  * A compiled node. It gives a value, an `Unknown`, or a Promise of either. Only the combinators here wait,
  * and only when handed a Promise, so there is one implementation for synchronous and asynchronous rules.
  */
-export type Evaluator = (scope: Scope, element?: Element) => unknown;
+export type Evaluator = (context: EvaluationContext, element?: Element) => unknown;
 
-export type Continuation<Value> = (value: Value, scope: Scope, element?: Element) => unknown;
+export type Continuation<Value> = (value: Value, context: EvaluationContext, element?: Element) => unknown;
 
 /**
  * Goes on when the Promise is ready. It is a function of its own because a closure written in the caller
@@ -31,12 +31,12 @@ export function resume<Rest extends unknown[]>(
 
 /** Hands `next` the operand's value, unless it is unknown. */
 export function withValue(operand: Evaluator, next: Continuation<unknown>): Evaluator {
-  const settle: Continuation<unknown> = (value, scope, element) =>
-    isUnknown(value) ? value : next(value, scope, element);
-  return (scope, element) => {
-    const value = operand(scope, element);
-    if (typeof value !== 'object') return next(value, scope, element);
-    return isPromise(value) ? resume(value, settle, scope, element) : settle(value, scope, element);
+  const settle: Continuation<unknown> = (value, context, element) =>
+    isUnknown(value) ? value : next(value, context, element);
+  return (context, element) => {
+    const value = operand(context, element);
+    if (typeof value !== 'object') return next(value, context, element);
+    return isPromise(value) ? resume(value, settle, context, element) : settle(value, context, element);
   };
 }
 
@@ -58,15 +58,15 @@ export function pairOf(
     if (isPromise(second)) return resume(second, afterSecond, first);
     return isUnknown(second) ? second : next(first, second);
   };
-  const afterFirst: Pair['afterFirst'] = (first, scope, element) => {
-    if (isPromise(first)) return resume(first, afterFirst, scope, element);
-    return isUnknown(first) ? first : afterSecond(right(scope, element), first);
+  const afterFirst: Pair['afterFirst'] = (first, context, element) => {
+    if (isPromise(first)) return resume(first, afterFirst, context, element);
+    return isUnknown(first) ? first : afterSecond(right(context, element), first);
   };
   return { left, right, afterFirst, afterSecond };
 }
 
 export function evaluatePair({ left, afterFirst }: Pair): Evaluator {
-  return (scope, element) => afterFirst(left(scope, element), scope, element);
+  return (context, element) => afterFirst(left(context, element), context, element);
 }
 
 export function withPair(...parts: Parameters<typeof pairOf>): Evaluator {
@@ -102,13 +102,13 @@ export function walk(
 
 /** Hands `next` all the values, evaluated in order, unless one is unknown. */
 export function withAll(operands: readonly Evaluator[], next: Continuation<unknown[]>): Evaluator {
-  return (scope, element) => {
+  return (context, element) => {
     const values: unknown[] = [];
     return walk(
       operands.length,
-      (position) => operands[position]?.(scope, element),
+      (position) => operands[position]?.(context, element),
       (value) => (isUnknown(value) ? value : void values.push(value)),
-      () => next(values, scope, element),
+      () => next(values, context, element),
     );
   };
 }

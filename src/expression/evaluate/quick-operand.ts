@@ -1,4 +1,4 @@
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import { shapeOf } from './evaluator-shape.js';
 import type { Evaluator } from './evaluator.js';
 
@@ -39,22 +39,22 @@ export class QuickOperand {
     }
   }
 
-  read(scope: Scope): unknown {
+  read(context: EvaluationContext): unknown {
     const { source, name } = this;
-    if (source <= CONSTANT) return source === CONSTANT ? this.constant : this.evaluate(scope);
+    if (source <= CONSTANT) return source === CONSTANT ? this.constant : this.evaluate(context);
     let object: Members | null | undefined;
     let stored: unknown;
     // The same read is written twice, because V8 remembers object layouts for each place in the source. An
     // application's principals have one or two layouts, which keeps their read fast, while its other objects have
     // hundreds.
     if (source === PRINCIPAL) {
-      object = scope.caller.authentication?.principal;
-      if (typeof object !== 'object' || typeof object.then === 'function') return this.evaluate(scope);
+      object = context.caller.authentication?.principal;
+      if (typeof object !== 'object' || typeof object.then === 'function') return this.evaluate(context);
       stored = name === 'id' ? object.id : object[name];
     } else {
-      object = (source === FILTER_OBJECT ? scope.filterObject : scope.args[source]) as Members | null;
+      object = (source === FILTER_OBJECT ? context.filterObject : context.args[source]) as Members | null;
       if (typeof object !== 'object' || object === null || typeof object.then === 'function')
-        return this.evaluate(scope);
+        return this.evaluate(context);
       stored = object[name];
     }
     const isPlain = typeof stored === 'number' || typeof stored === 'string' || typeof stored === 'boolean';

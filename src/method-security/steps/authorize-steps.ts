@@ -2,7 +2,7 @@ import type { AppSecurity } from '../../authentication/context/app-security.js';
 import type { Access } from '../../authentication/context/security-store.js';
 import type { CompiledRule, Verdict } from '../../expression/environment.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import { createScope } from '../../support/rule-context.js';
+import { createEvaluationContext } from '../../support/rule-context.js';
 import { type Declaration, describeDeclaration } from '../reflection/declarations.js';
 import {
   type AfterStep,
@@ -55,7 +55,7 @@ export class PreAuthorizeStep implements CheckStep {
   }
 
   check(access: Access, instance: unknown, args: readonly unknown[]): MaybePromise<Refusal | undefined> {
-    const verdict = this.rule.decide(createScope(access, instance, args));
+    const verdict = this.rule.decide(createEvaluationContext(access, instance, args));
     return typeof verdict === 'object'
       ? verdict.then(this.conclude.bind(this, access))
       : this.conclude(access, verdict);
@@ -85,7 +85,7 @@ export function postAuthorizeStep({ declaration, rule, appSecurity, target }: St
     declaration,
     async: rule.async,
     run: ({ access, instance, args }, value) =>
-      andThen(rule.decide(createScope(access, instance, args, value)), (verdict) => {
+      andThen(rule.decide(createEvaluationContext(access, instance, args, value)), (verdict) => {
         if (verdict !== true)
           return new Refusal(text, verdict, value, rule.lacksScope?.(access.caller.authorities));
         appSecurity.grant(access.caller, target, text);

@@ -1,7 +1,12 @@
 import type { ProviderReference } from '../../expression/environment.js';
 import { configError } from '../../support/config-error.js';
 import { andThen } from '../../support/maybe-promise.js';
-import { createScope, type RuleContext, ruleContextOf, type Scope } from '../../support/rule-context.js';
+import {
+  createEvaluationContext,
+  type RuleContext,
+  ruleContextOf,
+  type EvaluationContext,
+} from '../../support/rule-context.js';
 import type { Masks } from '../results/masks.js';
 import type { MethodPlan } from './method-plan.js';
 import { deepCopies } from '../values/object-graph.js';
@@ -30,7 +35,7 @@ function resolveHandler(
   where: string,
   handler: unknown,
   findProvider: ProviderFinder,
-): (denial: AuthorizationDenial, scope: Scope) => unknown {
+): (denial: AuthorizationDenial, scope: EvaluationContext) => unknown {
   if (handlesDenials(handler)) return (denial) => handler.handleDenied(denial);
   if (typeof handler !== 'function') {
     throw configError(
@@ -65,7 +70,7 @@ export function compileMask(
     // The handler gets a copy of the result, since handlers ported from Spring often blank a field and return the
     // object.
     const copies = deepCopies(original);
-    const scope = createScope(access, instance, args, copies.get(original) ?? original);
+    const scope = createEvaluationContext(access, instance, args, copies.get(original) ?? original);
     return andThen(handle({ ...ruleContextOf(scope), rule, reason }, scope), (masked) => {
       const isCopy = (value: unknown, of: unknown): boolean =>
         Object.is(value, of) || value === copies.get(of);

@@ -3,7 +3,7 @@ import type { Verdict } from '../../expression/environment.js';
 import { configError } from '../../support/config-error.js';
 import { andThen, mapAll, type MaybePromise } from '../../support/maybe-promise.js';
 import { suggestion } from '../../support/nearest-name.js';
-import { createScope } from '../../support/rule-context.js';
+import { createEvaluationContext } from '../../support/rule-context.js';
 import { DROPPED, isAsyncIterable, mapAsyncIterable } from '../values/async-iterables.js';
 import type { StepSource } from './authorize-steps.js';
 import { type DeclarationOf, describeDeclaration, type MemberKey } from '../reflection/declarations.js';
@@ -21,7 +21,7 @@ function createFilter({ declaration, rule, appSecurity, target }: StepSource): F
   const text = describeDeclaration(declaration);
 
   const judge = ({ access, instance, args }: Call, element: unknown): MaybePromise<Verdict> =>
-    rule.decide(createScope(access, instance, args, undefined, element));
+    rule.decide(createEvaluationContext(access, instance, args, undefined, element));
 
   const conclude = <T>(call: Call, kept: T[], total: number): T[] => {
     appSecurity.report(

@@ -10,7 +10,7 @@ import { dialectOf } from '../schema/dialect.js';
 import type { PolicyFinder } from './hierarchy-policy.js';
 import { idFor, pathCondition, type PolicyPath, resolvePath } from '../conditions/policy-path.js';
 import type { PolicySettings } from '../declaration/policy-settings.js';
-import type { Binding } from '../rule/rule-binding.js';
+import type { RuleBinding } from '../rule/rule-binding.js';
 import { RowRule } from '../rule/row-rule.js';
 import { rootTable, type Table } from '../conditions/tables.js';
 
@@ -135,7 +135,7 @@ export class ClassPolicy {
   }
 
   /** `condition`, for a row that the rule of `outer` delegates to. */
-  conditionAt(action: string, table: Table, outer: Binding, recursion: Recursion | undefined): Condition {
+  conditionAt(action: string, table: Table, outer: RuleBinding, recursion: Recursion | undefined): Condition {
     const { caller } = outer.scope;
     const binding = outer.at(table, () => this.ownerCondition(caller, table), recursion);
     const tenant = this.tenantCondition(caller, table);

@@ -1,10 +1,4 @@
-import type {
-  DataSource,
-  EntityMetadata,
-  ObjectLiteral,
-  QueryRunner,
-  SelectQueryBuilder,
-} from 'typeorm';
+import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
 import { asTrusted } from '../../authentication/context/security-store.js';
 import type { ColumnMetadata } from '../schema/column-type.js';
 import { and, type Condition, writeCondition } from '../conditions/condition.js';

@@ -1,7 +1,7 @@
 import { and, byRowCount, type Condition, some } from '../conditions/condition.js';
 import type { HierarchyPolicy } from '../entity/hierarchy-policy.js';
 import { recursiveCondition } from '../conditions/recursive-condition.js';
-import type { Binding } from './rule-binding.js';
+import type { RuleBinding } from './rule-binding.js';
 import type { Delegation } from './delegation.js';
 import type { RowRule } from './row-rule.js';
 import { isInstance, type Table, withProperties } from '../conditions/tables.js';
@@ -62,7 +62,7 @@ export class DelegatedPolicy {
   }
 
   /** Holds where the whole policy, with its tenant, grants the action on this row. */
-  conditionAt(table: Table, binding: Binding): Condition {
+  conditionAt(table: Table, binding: RuleBinding): Condition {
     const { recursion } = binding;
     if (recursion?.head === this) return recursion.recur(table);
     if (!this.isHead || recursion?.head.sharesCycleWith(this))
@@ -74,7 +74,7 @@ export class DelegatedPolicy {
     return typeof oneStep === 'boolean' ? oneStep : byRowCount(oneStep, this.recursive(table, binding));
   }
 
-  private recursive(table: Table, binding: Binding): Condition {
+  private recursive(table: Table, binding: RuleBinding): Condition {
     // For a row that was asked for `withDeleted`, a soft-deleted row still grants only if it is a to-one parent.
     const followsParents =
       table.isRowOrParent === true &&
@@ -88,7 +88,7 @@ export class DelegatedPolicy {
   }
 
   /** The policy's own text, as opposed to a recursive query over it. */
-  private spelledOut(table: Table, binding: Binding, recursion: Recursion | undefined): Condition {
+  private spelledOut(table: Table, binding: RuleBinding, recursion: Recursion | undefined): Condition {
     const { hierarchy, action } = this;
     const granted = some(hierarchy.branches, (branch) =>
       and(hierarchy.coversAt(branch, table), branch.policy.conditionAt(action, table, binding, recursion)),

@@ -9,13 +9,13 @@ import type { Node } from '../../expression/parse/syntax-tree.js';
 import { Unknown } from '../../expression/values/unknown.js';
 import { isAbsent } from '../../expression/values/values.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Scope } from '../../support/rule-context.js';
+import type { EvaluationContext } from '../../support/rule-context.js';
 import type { ColumnMetadata, RelationMetadata } from '../schema/column-type.js';
 import { isSoftDeleted, isToMany } from '../schema/members.js';
 import type { RuleAnalysis, Step } from './analysis.js';
 import { ruleValueOf } from './column-values.js';
 
-export interface RowScope extends Scope {
+export interface RowScope extends EvaluationContext {
   readonly isOwner: boolean;
   /** The row was asked for `withDeleted`, so the soft-deleted parents that are loaded on it count. */
   readonly withDeleted: boolean;
@@ -90,7 +90,7 @@ export function compileForMemory(analysis: RuleAnalysis): (scope: RowScope) => M
     if (call && analysis.shape.chainTo(call.shape)?.every(({ isWithJoinColumn }) => isWithJoinColumn)) {
       const ask = compileNode(node, compilation);
       return (scope, element) =>
-        ask({ ...scope, asksWithDeleted: (scope as RowScope).withDeleted } as Scope, element);
+        ask({ ...scope, asksWithDeleted: (scope as RowScope).withDeleted } as EvaluationContext, element);
     }
     const step = steps.get(node);
     return step

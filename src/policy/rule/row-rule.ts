@@ -7,7 +7,7 @@ import { parse } from '../../expression/parse/parser.js';
 import type { Node } from '../../expression/parse/syntax-tree.js';
 import { configError } from '../../support/config-error.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
-import { createScope } from '../../support/rule-context.js';
+import { createEvaluationContext } from '../../support/rule-context.js';
 import type { ColumnMetadata } from '../schema/column-type.js';
 import type { Condition } from '../conditions/condition.js';
 import { DelegatedPolicy } from './delegated-policy.js';
@@ -17,7 +17,7 @@ import type { RowShape } from '../lookup/row-shape.js';
 import type { Table } from '../conditions/tables.js';
 import { type ColumnRead, RuleAnalysis, withRowWords } from './analysis.js';
 import { type AccessWithBefore, BEFORE_FUNCTION, refuseBefore, withOldValues } from './before.js';
-import { Binding } from './rule-binding.js';
+import { RuleBinding } from './rule-binding.js';
 import { type CallerComparison, callerComparisonsIn } from './caller-comparisons.js';
 import { callsNeeded, type Delegation, delegationsIn } from './delegation.js';
 import { compileForMemory } from './in-memory.js';
@@ -134,7 +134,7 @@ export class RowRule {
   }
 
   judge(access: Access, row: object, isOwner: boolean, withDeleted = false): MaybePromise<Verdict> {
-    return this.inMemory({ ...createScope(access, row), isOwner, withDeleted });
+    return this.inMemory({ ...createEvaluationContext(access, row), isOwner, withDeleted });
   }
 
   /** The rule for one caller. `build` may make something larger of it, such as a recursive query. */
@@ -142,10 +142,10 @@ export class RowRule {
     access: AccessWithBefore,
     row: Table,
     isOwner: () => Condition,
-    build = (binding: Binding): Condition => this.conditionIn(binding),
+    build = (binding: RuleBinding): Condition => this.conditionIn(binding),
   ): MaybePromise<Condition> {
-    const binding = new Binding(
-      createScope(access, undefined, access.before && [access.before]),
+    const binding = new RuleBinding(
+      createEvaluationContext(access, undefined, access.before && [access.before]),
       row,
       isOwner,
     );
@@ -157,8 +157,8 @@ export class RowRule {
     }
   }
 
-  /** Call it only within `Binding.run`, which waits for asynchronous values. */
-  conditionIn(binding: Binding): Condition {
+  /** Call it only within `RuleBinding.run`, which waits for asynchronous values. */
+  conditionIn(binding: RuleBinding): Condition {
     const { inSql, sqlProblem, source } = this;
     if (typeof inSql === 'string' || sqlProblem !== undefined)
       throw configError(source.metadata.name, `SQL cannot express the ${source.action} rule: ${sqlProblem}`);

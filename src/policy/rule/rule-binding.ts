@@ -1,6 +1,6 @@
 import type { CompiledValue } from '../../expression/compile/compile.js';
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
-import { createScope, type Scope } from '../../support/rule-context.js';
+import { createEvaluationContext, type EvaluationContext } from '../../support/rule-context.js';
 import type { Condition } from '../conditions/condition.js';
 import type { Recursion } from './delegated-policy.js';
 import { RowNeededError } from './row-needed.error.js';
@@ -10,23 +10,23 @@ const WAITING = new Error('A value is not ready yet.');
 const TRAPS = ['get', 'has', 'ownKeys', 'getPrototypeOf', 'getOwnPropertyDescriptor'] as const;
 
 /** One caller's values for the parts of a rule that do not read the row. Each is evaluated once, if needed at all. */
-export class Binding {
+export class RuleBinding {
   private readonly values = new Map<CompiledValue, unknown>();
   private pending: Promise<unknown> | undefined;
   private rowNeeded: RowNeededError | undefined;
 
   constructor(
-    readonly scope: Scope,
+    readonly scope: EvaluationContext,
     readonly row: Table,
     readonly isOwner: () => Condition,
     /** For a delegated rule: the binding of the rule that delegates, which keeps the values for both. */
-    private readonly outer?: Binding,
+    private readonly outer?: RuleBinding,
     readonly recursion?: Recursion,
   ) {}
 
   /** The binding for a delegated rule, which is about another row. */
-  at(row: Table, isOwner: () => Condition, recursion: Recursion | undefined): Binding {
-    return new Binding(this.scope, row, isOwner, this, recursion);
+  at(row: Table, isOwner: () => Condition, recursion: Recursion | undefined): RuleBinding {
+    return new RuleBinding(this.scope, row, isOwner, this, recursion);
   }
 
   /** Runs `build`, and starts it again after each value that it had to wait for. */
@@ -48,7 +48,9 @@ export class Binding {
     if (this.outer) return this.outer.valueOf(part);
     if (!this.values.has(part)) {
       const value = part.evaluate(
-        part.reads.anything ? createScope(this.scope, this.missingRow(), this.scope.args) : this.scope,
+        part.reads.anything
+          ? createEvaluationContext(this.scope, this.missingRow(), this.scope.args)
+          : this.scope,
       );
       if (isPromise(value)) {
         this.pending = Promise.resolve(value).then((ready) => this.values.set(part, ready));

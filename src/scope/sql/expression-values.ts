@@ -7,7 +7,7 @@ import { isCollection } from '../../expression/values/values.js';
 import { isPlainValue } from '../../policy/schema/id-parser.js';
 import type { PolicySettings } from '../../policy/declaration/policy-settings.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import { createScope } from '../../support/rule-context.js';
+import { createEvaluationContext } from '../../support/rule-context.js';
 
 const MOST_KEPT = 500;
 const compilers = new WeakMap<Environment, (text: string) => CompiledValue>();
@@ -29,7 +29,7 @@ export function valuesOf(
   { environment }: PolicySettings,
   access: Access,
 ): MaybePromise<unknown[]> {
-  return andThen(compiled(text, environment).evaluate(createScope(access)), (value) =>
+  return andThen(compiled(text, environment).evaluate(createEvaluationContext(access)), (value) =>
     isCollection(value) ? [...value] : [value],
   );
 }
@@ -41,7 +41,7 @@ export function expressionValue(
   access: Access,
   where: string,
 ): MaybePromise<unknown> {
-  return andThen(compiled(text, environment).evaluate(createScope(access)), (value) => {
+  return andThen(compiled(text, environment).evaluate(createEvaluationContext(access)), (value) => {
     const items: unknown[] = [value].flat();
     if (items.some((item) => item === undefined || isUnknown(item)))
       throw appSecurity.deny(access.caller, where, text, `?#{${text}} is unknown`);

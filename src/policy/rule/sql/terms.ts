@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../schema/column-type.js';
 import { and, type Condition, or, type Sql } from '../../conditions/condition.js';
 import type { Table } from '../../conditions/tables.js';
-import type { Binding } from '../rule-binding.js';
+import type { RuleBinding } from '../rule-binding.js';
 
 /** A value that is known before the query. */
 export interface Known {
@@ -21,7 +21,7 @@ export type Term = Known | Cell;
 export type Wanted = boolean | 'either';
 
 export interface Context {
-  readonly binding: Binding;
+  readonly binding: RuleBinding;
   /** The row that a selection is looking at. */
   readonly element: Table | undefined;
 }
