@@ -8,12 +8,13 @@ export interface TokenHeader {
 }
 
 /** A JWT's three parts. Node's base64 decoder skips other characters, which would give one token many spellings. */
-const COMPACT_FORM = /^[\w-]+\.[\w-]+\.[\w-]*$/;
+const COMPACT_FORM = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
 
-function objectIn(token: string, part: number): Claims | undefined {
-  if (!COMPACT_FORM.test(token)) return undefined;
+function objectIn(token: string, part: 0 | 1): Claims | undefined {
+  const encoded = COMPACT_FORM.exec(token)?.[part + 1];
+  if (encoded === undefined) return undefined;
   try {
-    const value: unknown = JSON.parse(Buffer.from(token.split('.')[part] ?? '', 'base64url').toString());
+    const value: unknown = JSON.parse(Buffer.from(encoded, 'base64url').toString());
     return typeof value === 'object' && value !== null && !Array.isArray(value)
       ? (value as Claims)
       : undefined;
