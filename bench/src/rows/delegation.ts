@@ -22,7 +22,7 @@ export const delegation: Row = async (database) => {
       );
       for (const it of contenders) assert.deepEqual(await it.worker.ask('ids', it.page), ids);
 
-      const [ours, ...byHand] = await takeTurns(contenders, { warmUp: 4, seconds: 4 }, (it) =>
+      const [ours, ...byHand] = await takeTurns(contenders, { warmUp: 12, seconds: 4 }, (it) =>
         it.worker.ask('turn', it.page),
       );
       const [best] = byHand.toSorted((first, second) => median(first) - median(second));

@@ -10,7 +10,7 @@ export const reads: Row = async (database) => {
     one: '`findOneBy` under `@Scoped()`',
     page: 'A page of 20 under `@Scoped()`',
   })) {
-    const [ours, plain] = await takeTurns(workers, { warmUp: 5, seconds: 5 }, (worker) =>
+    const [ours, plain] = await takeTurns(workers, { warmUp: 12, seconds: 8 }, (worker) =>
       worker.ask('turn', read),
     );
     comparisons.push(timeRatio(work, 'the owner condition by hand', [ours, plain], 1.1));
@@ -29,7 +29,7 @@ export const outside: Row = async (database) => {
     one: '`findOneBy` outside any scope',
     save: '`save` outside any scope',
   })) {
-    const [known, unknown] = await takeTurns(['known', 'unknown'], { warmUp: 3, seconds: 7 }, (source) =>
+    const [known, unknown] = await takeTurns(['known', 'unknown'], { warmUp: 5, seconds: 15 }, (source) =>
       worker.ask('unscopedTurn', call, source),
     );
     comparisons.push(timeRatio(work, 'an unknown data source', [known, unknown], 1.03));
