@@ -56,10 +56,18 @@ export function hasOneOf(
   keys: readonly Key[],
   parameters: Parameters,
 ): string {
-  const [column] = columns;
+  const [column, ...others] = columns;
   if (keys.length === 0 || column === undefined) return '(1 = 0)';
-  if (keys.length === 1 || columns.length > 1)
-    return anyOf(keys.map((key) => hasKey(qualifier, columns, key, parameters)));
+  if (keys.length === 1) return anyOf(keys.map((key) => hasKey(qualifier, columns, key, parameters)));
+  if (others.length > 0) {
+    // A database may test each row against every part of a long OR, so keys that start alike share one part.
+    const rests = new Map<unknown, Key[]>();
+    for (const [first, ...rest] of keys)
+      if (rests.get(first)?.push(rest) === undefined) rests.set(first, [rest]);
+    const startingWith = ([first, rest]: [unknown, Key[]]): string =>
+      `(${hasKey(qualifier, [column], [first], parameters)} AND ${hasOneOf(qualifier, others, rest, parameters)})`;
+    return anyOf([...rests].map(startingWith));
+  }
   const values = keys.map(([value]) => value);
   const { dialect, kind } = columnTypeOf(column);
   const sql = columnSql(qualifier, column);
