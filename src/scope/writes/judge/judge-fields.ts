@@ -117,7 +117,7 @@ export function judgeFields(write: Write, change: RowChange): void {
     }
     // The row is on a guarded list. To move, delete or restore it changes the list that it leaves and the one that it
     // joins. A link that goes because one of its ends is removed needs no right of its own.
-    if (stored?.table.isLink && stored.isBeingRemoved) continue;
+    if (stored?.losesAnEnd) continue;
     if (!isChanged && after && !change.changesDeleteDate) continue;
     for (const values of [stored?.values, after]) {
       const key = values && keyIn(values, via);

@@ -46,8 +46,12 @@ export class StoredRow {
 
   /** A link is removed with either of the rows that it joins. */
   get isBeingRemoved(): boolean {
+    return this.newAndRemoved.removing.has(this.name) || this.losesAnEnd;
+  }
+
+  /** The row is a link, and the write removes one of the rows that it joins. */
+  get losesAnEnd(): boolean {
     const { removing } = this.newAndRemoved;
-    if (removing.has(this.name)) return true;
     return this.table.references.some(
       ({ end, columns, target }) => end && removing.has(rowName(target, keyIn(this.values, columns))),
     );
