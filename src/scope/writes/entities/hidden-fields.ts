@@ -9,6 +9,7 @@ import type { Key } from '../../sql/key-conditions.js';
 import { isShown, requireWrite } from '../judge/judge-fields.js';
 import { isAbsent, keyOn, valueOn } from '../rows/row-values.js';
 import type { Write } from '../write.js';
+import { isWholeList } from './hidden-relations.js';
 import { labelOn, type Loaded, type Reached } from './reached-objects.js';
 
 function setLoaded(relation: RelationMetadata, row: ObjectLiteral, value: unknown): void {
@@ -145,16 +146,23 @@ export class HiddenFields {
   private async hideFromList(relation: RelationMetadata, items: readonly Loaded[]): Promise<void> {
     const { rows } = this.write;
     const idsOn = ({ loaded }: Loaded): ObjectLiteral[] => [loadedOn(relation, loaded) ?? []].flat();
+    const labelOf = (row: unknown): unknown => labelOn(row as ObjectLiteral, relation.inverseEntityMetadata);
     for (const guard of this.guardsOn(relation.junctionEntityMetadata ?? relation.inverseEntityMetadata)) {
       const holder = holderOfListed(relation, guard);
       if (holder === undefined) continue;
       const { entity, columns, keyOf } = holder;
       const keys = items.flatMap(idsOn).map(keyOf);
-      await rows.load(entity, columns, keys, { actions: [guard.field.read], lock: 'none' });
+      const { read, write } = guard.field;
+      await rows.load(entity, columns, keys, { actions: [read, write], lock: 'none' });
       for (const item of items) {
-        const shown = idsOn(item).filter((id) =>
-          rows.get(entity, columns, keyOf(id))?.allows(guard.field.read),
-        );
+        const given = new Set([loadedOn(relation, item.entity) ?? []].flat().map(labelOf));
+        const isWhole = isWholeList(this.write, relation, item.entity);
+        const shown = idsOn(item).filter((id) => {
+          const row = rows.get(entity, columns, keyOf(id));
+          if (row?.allows(read)) return true;
+          // TypeORM would insert a link that it does not see, and fail on the stored one.
+          return given.has(labelOf(id)) ? relation.isManyToMany && row?.allows(write) : isWhole;
+        });
         setLoaded(relation, item.loaded, relation.isOneToOne ? shown[0] : shown);
       }
     }

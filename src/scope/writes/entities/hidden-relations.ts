@@ -14,6 +14,17 @@ interface Dropped {
   readonly keep: () => void;
 }
 
+/** A list of members made afresh is the whole list, so that a revocation never silently fails. */
+export function isWholeList({ call }: Write, relation: RelationMetadata, given: ObjectLiteral): boolean {
+  if (!isToMany(relation) || isScopedList(relation, given)) return false;
+  const { junctionEntityMetadata: junction, inverseEntityMetadata } = relation;
+  const { references, isGranting } = call.scope.writeRules.of(junction ?? inverseEntityMetadata);
+  if (junction) return isGranting;
+  return references.some(
+    ({ columns, isListed }) => isListed && columnsId(columns) === columnsId(keysOf(relation).back),
+  );
+}
+
 /**
  * A scoped read leaves out the related rows that the caller cannot see, and TypeORM takes what is missing from a
  * saved object for removed. This keeps such rows related, by hiding them from TypeORM too.
@@ -72,8 +83,7 @@ export class HiddenRelations {
       (row) => loadedOn(relation, row) as ObjectLiteral[] | null | undefined,
     );
     if (!Array.isArray(ids) || listed === undefined) return [];
-    // A list of members made afresh is the whole list, so that a revocation never silently fails.
-    if (this.isGranting(relation) && !isScopedList(relation, given)) return [];
+    if (isWholeList(this.write, relation, given)) return [];
     const target = relation.inverseEntityMetadata;
     const present = new Set((Array.isArray(listed) ? listed : []).map((row) => labelOn(row, target)));
     const forget = (id: ObjectLiteral): void => {
@@ -82,14 +92,5 @@ export class HiddenRelations {
     return ids
       .filter((id) => !present.has(labelOn(id, target)))
       .map((id) => ({ id, keep: () => forget(id) }));
-  }
-
-  private isGranting(relation: RelationMetadata): boolean {
-    const { junctionEntityMetadata: junction, inverseEntityMetadata } = relation;
-    const { references, isGranting } = this.write.call.scope.writeRules.of(junction ?? inverseEntityMetadata);
-    if (junction) return isGranting;
-    return references.some(
-      ({ columns, isListed }) => isListed && columnsId(columns) === columnsId(keysOf(relation).back),
-    );
   }
 }
