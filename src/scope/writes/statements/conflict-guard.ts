@@ -64,7 +64,9 @@ function harmlessIf(
     columns.some(({ databaseName }) => databaseName === column.databaseName);
   const judgedBy = watched.filter(among([...overwrite, ...holders.flatMap(({ columns }) => columns)]));
   // No row may change the pinned key, nor on MySQL any unique key, by which the statement's new rows are found again.
-  const foundBy = dialectOf(metadata) === 'mysql' ? uniqueKeysOf(metadata).flat() : pinnedKey;
+  const foundBy = [
+    ...new Set([pinnedKey, ...(dialectOf(metadata) === 'mysql' ? uniqueKeysOf(metadata) : [])].flat()),
+  ];
   return [
     `${key} IS NOT NULL`,
     ...actions.map((it) => rulePlaceholder(metadata, it, { qualifier, lock: 'share', isChange: true })),
@@ -81,7 +83,7 @@ export function guardedUpsert(
 ): string {
   const { table, template } = statement;
   const { metadata } = table;
-  const { clause, pinnedKey = [] } = conflicts;
+  const { clause, trustedKeys } = conflicts;
   const { overwrite } = clause;
   if (overwrite.length === 0) return template.sql;
 
@@ -99,9 +101,11 @@ export function guardedUpsert(
 
   const qualifier = storedRowName(metadata, clause.alias);
   const keys = conflicts.judged.map(({ key }) => key);
+  const matchesOn = (columns: readonly ColumnMetadata[]): string =>
+    columns.map((column) => `${columnSql(qualifier, column)} = ${incomingSql(column)}`).join(' AND ');
   const isJudged = [
     hasOneOf(qualifier, metadata.primaryColumns, keys, parameters),
-    ...pinnedKey.map((column) => `${columnSql(qualifier, column)} = ${incomingSql(column)}`),
+    ...(trustedKeys ? [`(${trustedKeys.map(matchesOn).join(' OR ')})`] : []),
   ].join(' AND ');
   // CASE keeps the database from evaluating the rule for a row that was judged.
   const refusals = harmlessIf(statement, conflicts, qualifier).map((it) => `WHEN (${it}) IS NOT TRUE THEN 0`);

@@ -92,6 +92,17 @@ export class Conflicts {
     return this.incoming.length > 1 && mayClashUnseen ? [] : this.stored;
   }
 
+  /**
+   * The keys on one of which a row must match a judged one. The table may have a unique key that the entity does not
+   * declare, and by it a second row could meet a stored one that was judged only for the first.
+   */
+  get trustedKeys(): readonly Columns[] | undefined {
+    if (this.pinnedKey) return [this.pinnedKey];
+    if (!this.mayClashOnAnyKey || this.incoming.length < 2) return undefined;
+    const { target } = this.clause;
+    return [...uniqueKeysOf(this.statement.table.metadata), ...(target ? [target] : [])];
+  }
+
   /** Whether the statement's row at this index has a stored counterpart. */
   isStored(index: number): boolean {
     return !this.isPlainInsert && (this.incoming[index]?.clashes.size ?? 0) > 0;
@@ -158,9 +169,11 @@ export class Conflicts {
     const { table, rows } = this.statement;
     const { target = [], overwrite } = this.clause;
     const keys = uniqueKeysOf(table.metadata);
-    const overwritesKey = keys.flat().some((it) => overwrite.some((o) => o.databaseName === it.databaseName));
+    const overwrites = (columns: Columns): boolean =>
+      columns.some((it) => overwrite.some((o) => o.databaseName === it.databaseName));
     if (!this.mayClashOnAnyKey || rows.length < 2) return undefined;
-    if (!overwritesKey && !this.isComputed(keys.flat())) return undefined;
+    if (!overwrites(keys.flat()) && !this.isComputed(keys.flat()))
+      return overwrites(target) ? target : undefined;
     return (
       keys.find((columns) => columnsId(columns) === columnsId(target)) ??
       keys.find((columns) => rows.every((values) => !keyIn(values, columns).some(isAbsent))) ??
@@ -172,8 +185,8 @@ export class Conflicts {
   private isSureKey(columns: Columns): boolean {
     if (this.clause.indexPredicate) return false;
     if (!this.mayClashOnAnyKey) return true;
-    const keys = this.pinnedKey ? [this.pinnedKey] : uniqueKeysOf(this.statement.table.metadata);
-    return keys.some((it) => columnsId(it) === columnsId(columns));
+    const isIt = (key: Columns): boolean => columnsId(key) === columnsId(columns);
+    return isIt(this.pinnedKey ?? columns) && uniqueKeysOf(this.statement.table.metadata).some(isIt);
   }
 
   private async findOn(columns: Columns, isTarget: boolean): Promise<void> {

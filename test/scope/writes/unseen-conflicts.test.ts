@@ -1,0 +1,64 @@
+import { Owned } from 'nestjs-ownership';
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { dialect } from '../../support/database.js';
+import { ALICE, BOB, describeOn, useApplication } from './use-application.js';
+import { insertBuilder } from './ways-to-write.js';
+
+const policy = { owner: 'ownerId', fields: { role: { write: "hasRole('HR')" } } };
+
+describe('an upsert on a table with a unique key that its entity does not declare', () => {
+  @Entity('account')
+  @Owned(policy)
+  class Account {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @Column('varchar') email;
+    @Column('varchar', { default: 'user' }) role;
+    @Column('varchar', { default: '' }) name;
+  }
+  const application = useApplication({
+    owned: [Account],
+    seed: (manager) => manager.insert(Account, { id: 1, ownerId: ALICE, email: 'a' }),
+  });
+  const { scoped, plain, asAlice, expectRefused } = application;
+  beforeAll(() =>
+    application.dataSource.query(
+      dialect === 'sqljs'
+        ? 'CREATE UNIQUE INDEX one_email ON account (email)'
+        : 'ALTER TABLE account ADD CONSTRAINT one_email UNIQUE (email)',
+    ),
+  );
+
+  // PostgreSQL changes a row only once in a statement, but the first of two rows may skip it.
+  const upsert = (rows, overwrite, target = undefined) =>
+    insertBuilder(scoped(Account), rows)
+      .orUpdate(overwrite, dialect === 'postgres' ? 'one_email' : target, {
+        skipUpdateIfNoValuesChanged: true,
+      })
+      .execute();
+
+  it.each([{ role: 'admin' }, { ownerId: BOB }])('does not set %j by a second row', async (values) => {
+    const overwrite = ['name', ...Object.keys(values)];
+    const first = () => ({ id: 1, email: 'a' });
+    await expectRefused(() => upsert([first(), { id: 9, email: 'a', ...values }], overwrite));
+    await asAlice(() =>
+      upsert(
+        [
+          { ...first(), name: 'new' },
+          { id: 9, email: 'b', name: 'new' },
+        ],
+        overwrite,
+      ),
+    );
+    expect(await plain(Account).countBy({ name: 'new' })).toBe(2);
+  });
+
+  describeOn('mariadb')('on MySQL, where that key is named', () => {
+    it('does not set a field by a value that an earlier row has given the key', async () => {
+      const named = (...rows) => upsert(rows, ['email', 'role', 'name'], ['email']);
+      await expectRefused(() => named({ id: 1, email: 'b' }, { id: 9, email: 'b', role: 'admin' }));
+      await asAlice(() => named({ id: 8, email: 'a', name: 'new' }, { id: 9, email: 'b', name: 'new' }));
+      expect(await plain(Account).countBy({ name: 'new' })).toBe(2);
+    });
+  });
+});
