@@ -1,5 +1,5 @@
 import { Owned } from 'nestjs-ownership';
-import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { Column, Entity, Index, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { dialect } from '../../support/database.js';
 import { ALICE, BOB, describeOn, useApplication } from './use-application.js';
 import { insertBuilder } from './ways-to-write.js';
@@ -60,5 +60,33 @@ describe('an upsert on a table with a unique key that its entity does not declar
       await asAlice(() => named({ id: 8, email: 'a', name: 'new' }, { id: 9, email: 'b', name: 'new' }));
       expect(await plain(Account).countBy({ name: 'new' })).toBe(2);
     });
+  });
+});
+
+describeOn('postgres')('an upsert on a partial index whose key has several spellings', () => {
+  @Entity('seat')
+  @Owned(policy)
+  @Index(['code'], { unique: true, where: 'live' })
+  class Seat {
+    @PrimaryGeneratedColumn() id;
+    @Column('int') ownerId;
+    @Column('citext') code;
+    @Column('boolean', { default: true }) live;
+    @Column('varchar', { default: 'user' }) role;
+    @Column('varchar', { default: '' }) name;
+  }
+  const { scoped, plain, asAlice, expectRefused } = useApplication({
+    owned: [Seat],
+    seed: (manager) => manager.insert(Seat, { ownerId: ALICE, code: 'a' }),
+  });
+
+  it('does not set a field by a second row in another spelling', async () => {
+    const upsert = (...rows) =>
+      insertBuilder(scoped(Seat), rows)
+        .orUpdate(['role', 'name'], ['code'], { indexPredicate: 'live', skipUpdateIfNoValuesChanged: true })
+        .execute();
+    await expectRefused(() => upsert({ code: 'a' }, { code: 'A', role: 'admin' }));
+    await asAlice(() => upsert({ code: 'a', name: 'new' }, { code: 'b', name: 'new' }));
+    expect(await plain(Seat).countBy({ name: 'new' })).toBe(2);
   });
 });

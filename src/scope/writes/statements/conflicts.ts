@@ -52,6 +52,8 @@ export class Conflicts {
   private readonly incoming: readonly Incoming[];
   private readonly clashesOnTarget = new Set<StoredRow>();
   private readonly byKey = new Map<string, StoredRow>();
+  /** A row clashes with a stored one in a partial index, but the lookup cannot tell with which. */
+  private hasMissedClash = false;
 
   private constructor(
     private readonly write: Write,
@@ -87,6 +89,7 @@ export class Conflicts {
   /** The stored rows that get only values which were judged for them. */
   get judged(): StoredRow[] {
     const mayClashUnseen =
+      this.hasMissedClash ||
       this.incoming.some((it) => it.mayClashUnseen) ||
       this.isComputed(this.pinnedKey ?? this.clause.target ?? []);
     return this.incoming.length > 1 && mayClashUnseen ? [] : this.stored;
@@ -236,6 +239,12 @@ export class Conflicts {
     const selection = narrowed(byKeys(table.metadata, columns, possible), inIndex);
     const found = await rows.select(table, selection, need, columns);
     const byLabel = new Map(found.map((row) => [labelOf(columns, keyIn(row.values, columns)), row]));
+    // The index may take 'A' for the stored 'a', which a label does not.
+    const missed = possible.filter((key) => !byLabel.has(labelOf(columns, key)));
+    if (found.length > 0 && missed.length > 0) {
+      const respelt = narrowed(byKeys(table.metadata, columns, missed), inIndex);
+      this.hasMissedClash ||= (await rows.queries.count(table.metadata, respelt)) > 0;
+    }
     return (key) => byLabel.get(labelOf(columns, key));
   }
 }
