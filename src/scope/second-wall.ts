@@ -96,7 +96,9 @@ export function tablesIn(statement: unknown, parameters: unknown, database: Data
   const { type, tables } = database;
   // TypeORM passes on whatever it is given, and the drivers also run an object, such as `{ text }` or `{ sql }`.
   if (typeof statement !== 'string') return [...tables];
-  const values: unknown[] = Object.values(parameters ?? []).flat(Infinity);
+  // MySQL's driver also takes a single value in place of an array.
+  const members: unknown[] = typeof parameters === 'object' ? Object.values(parameters ?? []) : [];
+  const values = [Array.isArray(parameters) ? [] : parameters, members].flat(Infinity);
   // MySQL's driver pastes in the SQL of a value that has this method.
   const pasted = values.map(
     (value) => (value as { toSqlString?: () => string } | null)?.toSqlString?.() ?? '',

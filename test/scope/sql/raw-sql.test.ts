@@ -167,6 +167,16 @@ if (dialect === 'mariadb') {
     expect(ids(await db.scoped(alice, () => send('tag')))).toEqual([1, 2]);
     await expect(db.scoped(alice, () => send('note'))).rejects.toThrow(/runAsSystem/);
   });
+
+  it.each([
+    ['SELECT id FROM ??', (table) => table],
+    ['SELECT id FROM ?', (table) => ({ toSqlString: () => table })],
+  ])('looks for a table in a parameter that is given without an array, for %j', async (sql, valueFor) => {
+    const send = (table) => db.dataSource.query(sql, valueFor(table));
+    await send('note');
+    await db.scoped(alice, () => send('tag'));
+    await expect(db.scoped(alice, () => send('note'))).rejects.toThrow(/runAsSystem/);
+  });
 }
 
 it("takes no parameter's value for a table's name", async () => {
