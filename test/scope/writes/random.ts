@@ -1,5 +1,11 @@
-/** The seeds of a property test. `POLICY_SEED` sets the first, and `WRITE_SEEDS` how many there are. */
-export function seedsToRun(byDefault: number) {
+import { dialect } from '../../support/database.js';
+
+/**
+ * The seeds of a property test: one on sql.js, to keep `npm test` quick, and more on a server.
+ * `POLICY_SEED` sets the first, and `WRITE_SEEDS` how many there are.
+ */
+export function seedsToRun(onServer: number) {
+  const byDefault = dialect === 'sqljs' ? 1 : onServer;
   const first = Number(process.env.POLICY_SEED ?? 1);
   return Array.from({ length: Number(process.env.WRITE_SEEDS ?? byDefault) }, (_, index) => first + index);
 }
