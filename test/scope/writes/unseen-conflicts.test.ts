@@ -90,3 +90,35 @@ describeOn('postgres')('an upsert on a partial index whose key has several spell
     expect(await plain(Seat).countBy({ name: 'new' })).toBe(2);
   });
 });
+
+describeOn('sqljs', 'postgres')('an upsert on an index that ignores case, though its column does not', () => {
+  @Entity('login')
+  @Owned(policy)
+  class Login {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @Column('varchar') email;
+    @Column('varchar', { default: 'user' }) role;
+    @Column('varchar', { default: '' }) name;
+  }
+  const application = useApplication({
+    owned: [Login],
+    seed: (manager) => manager.insert(Login, { id: 1, ownerId: ALICE, email: 'a' }),
+  });
+  const { scoped, plain, asAlice, expectRefused } = application;
+  beforeAll(async () => {
+    if (dialect === 'postgres')
+      await application.dataSource.query(
+        "CREATE COLLATION IF NOT EXISTS nocase (provider = icu, locale = 'und-u-ks-level2', deterministic = false)",
+      );
+    await application.dataSource.query('CREATE UNIQUE INDEX one_login ON login (email COLLATE nocase)');
+  });
+
+  it.each([{ role: 'admin' }, { ownerId: BOB }])('does not set %j by a second row', async (values) => {
+    const upsert = (...rows) =>
+      scoped(Login).upsert(rows, { conflictPaths: ['email'], skipUpdateIfNoValuesChanged: true });
+    await expectRefused(() => upsert({ id: 1, email: 'a' }, { id: 1, email: 'A', ...values }));
+    await asAlice(() => upsert({ id: 1, email: 'a', name: 'new' }, { id: 2, email: 'b', name: 'new' }));
+    expect(await plain(Login).countBy({ name: 'new' })).toBe(2);
+  });
+});

@@ -36,7 +36,8 @@ interface Incoming {
 export class Conflicts {
   /**
    * Where any unique key may clash, a row may change a unique value, and with it what a later row of the statement
-   * clashes with. Clashes are then trusted on this key alone, and the statement's guard keeps the key from changing.
+   * clashes with. And an index may take 'A' for 'a' though its column does not. With several rows, clashes are then
+   * trusted on this key alone, as its columns compare, and the statement's guard keeps the key from changing.
    */
   readonly pinnedKey: Columns | undefined;
 
@@ -174,7 +175,8 @@ export class Conflicts {
     const keys = uniqueKeysOf(table.metadata);
     const overwrites = (columns: Columns): boolean =>
       columns.some((it) => overwrite.some((o) => o.databaseName === it.databaseName));
-    if (!this.mayClashOnAnyKey || rows.length < 2) return undefined;
+    if (rows.length < 2) return undefined;
+    if (!this.mayClashOnAnyKey) return target;
     if (!overwrites(keys.flat()) && !this.isComputed(keys.flat()))
       return overwrites(target) ? target : undefined;
     return (
