@@ -61,6 +61,17 @@ describe('an upsert on a table with a unique key that its entity does not declar
       expect(await plain(Account).countBy({ name: 'new' })).toBe(2);
     });
   });
+
+  describeOn('mariadb')('on MySQL, where the named columns are not unique', () => {
+    it('does not set a field that was judged for another row with the same value', async () => {
+      await plain(Account).insert({ id: 2, ownerId: ALICE, email: 'b', role: 'admin' });
+      const rows = [
+        { id: 1, email: 'a', name: 'other' },
+        { id: 9, email: 'a', name: '', role: 'admin' },
+      ];
+      await expectRefused(() => upsert(rows, ['role'], ['name']));
+    });
+  });
 });
 
 describeOn('postgres')('an upsert on a partial index whose key has several spellings', () => {

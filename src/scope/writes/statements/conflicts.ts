@@ -53,7 +53,7 @@ export class Conflicts {
   private readonly incoming: readonly Incoming[];
   private readonly clashesOnTarget = new Set<StoredRow>();
   private readonly byKey = new Map<string, StoredRow>();
-  /** A row clashes with a stored one in a partial index, but the lookup cannot tell with which. */
+  /** A row matches a stored one, but the lookup cannot tell which. */
   private hasMissedClash = false;
 
   private constructor(
@@ -232,11 +232,19 @@ export class Conflicts {
       overwrite.length > 0
         ? ({ actions: ['update'], lock: 'write' } as const)
         : ({ actions: [], lock: 'share' } as const);
+    const possible = keys.filter((key) => columns.every((column, index) => isPossible(column, key[index])));
     if (!indexPredicate) {
       await rows.load(table.metadata, columns, keys, need);
-      return (key) => rows.get(table.metadata, columns, key);
+      const rowAt = (key: Key): StoredRow | undefined => rows.get(table.metadata, columns, key);
+      const { size } = new Set(possible.flatMap((key) => rowAt(key) ?? []));
+      const isDeclared = uniqueKeysOf(table.metadata).some((it) => columnsId(it) === columnsId(columns));
+      // MySQL takes conflict columns that are not unique, and the lookup gives only one of the rows that share a value.
+      if (this.mayClashOnAnyKey && !isDeclared && keys.length > 1 && size > 0) {
+        const matching = byKeys(table.metadata, columns, possible);
+        this.hasMissedClash ||= (await rows.queries.count(table.metadata, matching)) > size;
+      }
+      return rowAt;
     }
-    const possible = keys.filter((key) => columns.every((column, index) => isPossible(column, key[index])));
     const inIndex = `(${contained(indexPredicate, call.scope.dialect)})`;
     const selection = narrowed(byKeys(table.metadata, columns, possible), inIndex);
     const found = await rows.select(table, selection, need, columns);
