@@ -91,18 +91,29 @@ function* namesIn(tokens: readonly string[], { type, schemas }: Database): Itera
   }
 }
 
+/** The parameters and all that they hold. MySQL's driver takes a single value too, and spreads sets, maps and objects. */
+function valuesIn(parameters: unknown): unknown[] {
+  const values = new Set([parameters]);
+  // A Set's iterator goes on to the entries that are added meanwhile.
+  for (const value of values) {
+    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) continue;
+    const members = value instanceof Set || value instanceof Map ? value.values() : Object.values(value);
+    for (const member of members) values.add(member);
+  }
+  return [...values];
+}
+
 /** The protected tables that a statement may name. Where its reading is in doubt, every mention counts. */
 export function tablesIn(statement: unknown, parameters: unknown, database: Database): string[] {
   const { type, tables } = database;
   // TypeORM passes on whatever it is given, and the drivers also run an object, such as `{ text }` or `{ sql }`.
   if (typeof statement !== 'string') return [...tables];
-  // MySQL's driver also takes a single value in place of an array.
-  const members: unknown[] = typeof parameters === 'object' ? Object.values(parameters ?? []) : [];
-  const values = [Array.isArray(parameters) ? [] : parameters, members].flat(Infinity);
+  const values = valuesIn(parameters);
   // MySQL's driver pastes in the SQL of a value that has this method.
-  const pasted = values.map(
-    (value) => (value as { toSqlString?: () => string } | null)?.toSqlString?.() ?? '',
-  );
+  const pasted = values.flatMap((value) => {
+    const { toSqlString } = (value ?? {}) as { toSqlString?: unknown };
+    return typeof toSqlString === 'function' ? String(toSqlString.call(value)) : [];
+  });
   const sql = [statement, ...pasted].join(' ').toLowerCase();
   if (TRANSACTION_CONTROL.test(sql)) return [];
   // PostgreSQL's U&"not\0065" can spell any name.
