@@ -133,3 +133,25 @@ describeOn('sqljs', 'postgres')('an upsert on an index that ignores case, though
     expect(await plain(Login).countBy({ name: 'new' })).toBe(2);
   });
 });
+
+describeOn('postgres')('an upsert on a key that a sequence may generate again', () => {
+  @Entity('ticket')
+  @Owned(policy)
+  class Ticket {
+    @PrimaryGeneratedColumn('identity') id;
+    @Column('int') ownerId;
+    @Column('varchar', { default: 'user' }) role;
+    @Column('varchar', { default: '' }) name;
+  }
+  const { scoped, plain, asAlice, expectRefused } = useApplication({ owned: [Ticket] });
+
+  it('does not set a field by a second row that gets the key of a stored one', async () => {
+    const id = (await plain(Ticket).save({ ownerId: ALICE })).id + 1;
+    await asAlice(() => scoped(Ticket).insert({ id }));
+    const upsert = (...rows) =>
+      scoped(Ticket).upsert(rows, { conflictPaths: ['id'], skipUpdateIfNoValuesChanged: true });
+    await expectRefused(() => upsert({ id }, { role: 'admin' }));
+    await asAlice(() => upsert({ id, name: 'new' }, { name: 'new' }));
+    expect(await plain(Ticket).countBy({ name: 'new' })).toBe(2);
+  });
+});

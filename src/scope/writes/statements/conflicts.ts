@@ -107,6 +107,15 @@ export class Conflicts {
     return [...uniqueKeysOf(this.statement.table.metadata), ...(target ? [target] : [])];
   }
 
+  /** PostgreSQL's sequences know nothing of keys that were given, so a row may be dealt the key of a judged one. */
+  get mayGenerateJudgedKey(): boolean {
+    const { statement, write, clause } = this;
+    const isLeftToSequence = ({ isGenerated, generationStrategy, databaseName }: ColumnMetadata): boolean =>
+      isGenerated && generationStrategy !== 'uuid' && statement.rows.some((it) => !it.has(databaseName));
+    if (write.call.scope.dialect !== 'postgres' || clause.overwrite.length === 0) return false;
+    return this.judged.length > 0 && (this.trustedKeys ?? []).flat().some(isLeftToSequence);
+  }
+
   /** Whether the statement's row at this index has a stored counterpart. */
   isStored(index: number): boolean {
     return !this.isPlainInsert && (this.incoming[index]?.clashes.size ?? 0) > 0;

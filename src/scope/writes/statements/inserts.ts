@@ -78,6 +78,9 @@ export async function sendInsert(write: Write, statement: InsertStatement): Prom
     throw write.denial(metadata, 'update', reason);
   });
 
+  if (conflicts?.mayGenerateJudgedKey && keys.length < newRows.length)
+    throw write.denial(metadata, 'update', `a new ${metadata.name} may have got the key of a stored one`);
+
   noteNewRows(write, statement, inserts, keys);
   for (const change of updates) judgeCallerPaths(write, change, [change.before?.key ?? []]);
   rows.forEach((_, index) => conflicts?.isStored(index) && statement.onStored?.(index));
