@@ -126,7 +126,8 @@ export function tablesIn(statement: unknown, parameters: unknown, database: Data
       .map((it) => it.toString().toLowerCase());
 
   const own = ownSyntax(type);
-  const isUnclear = all.some((token) => UNCLEAR.test(token) || own.test(token));
+  // Pasted SQL is read out of its place, where a comment or a word at the statement's end could hide it.
+  const isUnclear = pasted.length > 0 || all.some((token) => UNCLEAR.test(token) || own.test(token));
   const words = isUnclear ? sql.split(/\W+/) : tokens;
   if (words.some((word) => RUNS_TEXT.test(word)))
     return tables.filter((table) => [sql, ...texts()].some((text) => hasWord(text, table)));

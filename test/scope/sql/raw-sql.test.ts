@@ -161,6 +161,7 @@ if (dialect === 'mariadb') {
     ['SELECT id FROM ??', (table) => table],
     ['EXECUTE IMMEDIATE ?', (table) => `SELECT id FROM ${table}`],
     ['SELECT id FROM ?', (table) => ({ toSqlString: () => table })],
+    ['SELECT id FROM ? ORDER BY id -- all rows', (table) => ({ toSqlString: () => table })],
     ['SELECT id FROM ? ORDER BY id', (table) => new Set([{ toSqlString: () => table }])],
   ])('looks for a table in the parameter of %j', async (sql, valueFor) => {
     const send = (table) => db.dataSource.query(sql, [valueFor(table)]);
