@@ -3,12 +3,12 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { read } from '../package/checkout.js';
 import { changed, patternOf, type Step, stepsIn, TUTORIAL } from '../package/tutorial-steps.js';
 import { env, pack } from './outside.js';
+import { freePort } from '../support/free-port.js';
 
 vi.setConfig({ testTimeout: 15 * 60_000, hookTimeout: 15 * 60_000 });
 
@@ -17,14 +17,6 @@ let tarball: string;
 let terminal: { cwd: string; env: NodeJS.ProcessEnv };
 let server: ChildProcess | undefined;
 let serverOutput = '';
-
-async function freePort() {
-  const listener = createServer().listen(0, '127.0.0.1');
-  await once(listener, 'listening');
-  const { port } = listener.address() as AddressInfo;
-  await once(listener.close(), 'close');
-  return port;
-}
 
 /** Signals the server's whole process group, as Ctrl+C does: npm, its shell and Node. */
 async function stopServer() {

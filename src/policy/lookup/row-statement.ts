@@ -10,6 +10,7 @@ import { pathOf, putValue } from '../schema/members.js';
 import { type Key, RowKey } from '../conditions/row-key.js';
 import type { RowShape } from './row-shape.js';
 import { isInstance, isLive, isParentThere, rootTable } from '../conditions/tables.js';
+import { groupedBy } from '../../support/grouped-by.js';
 
 const ROOT = 'own';
 const KEYS_PER_STATEMENT = 1000;
@@ -108,13 +109,10 @@ export class RowStatement {
   private async readMany(request: RowRequest, runner: QueryRunner): Promise<(FoundRow | undefined)[]> {
     const labels = request.keys.map((key) => this.key.labelOf(key));
     const distinct = [...new Map(request.keys.map((key, index) => [labels[index], key])).values()];
-    const rawByLabel = new Map<string, RawRow[]>();
-    for (let start = 0; start < distinct.length; start += KEYS_PER_STATEMENT) {
-      for (const row of await this.send(request, distinct.slice(start, start + KEYS_PER_STATEMENT), runner)) {
-        const label = this.key.labelOfRow(row);
-        if (rawByLabel.get(label)?.push(row) === undefined) rawByLabel.set(label, [row]);
-      }
-    }
+    const chunks: RawRow[][] = [];
+    for (let start = 0; start < distinct.length; start += KEYS_PER_STATEMENT)
+      chunks.push(await this.send(request, distinct.slice(start, start + KEYS_PER_STATEMENT), runner));
+    const rawByLabel = groupedBy(chunks.flat(), (row) => this.key.labelOfRow(row));
     const groups = new Map([...rawByLabel].map(([label, raw]) => [label, this.groupOf(raw, request)]));
     await this.hydrateAll([...groups.values()], runner);
     return labels.map((label) => groups.get(label));

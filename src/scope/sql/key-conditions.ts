@@ -2,6 +2,7 @@ import type { ObjectLiteral } from 'typeorm';
 import { type ColumnMetadata, columnTypeOf } from '../../policy/schema/column-type.js';
 import { escapeName } from '../../policy/schema/dialect.js';
 import { anyOf } from '../../policy/conditions/row-key.js';
+import { groupedBy } from '../../support/grouped-by.js';
 
 /** The values of some columns as the database gets them, in their order. */
 export type Key = readonly unknown[];
@@ -61,12 +62,11 @@ export function hasOneOf(
   if (keys.length === 1) return anyOf(keys.map((key) => hasKey(qualifier, columns, key, parameters)));
   if (others.length > 0) {
     // A database may test each row against every part of a long OR, so keys that start alike share one part.
-    const rests = new Map<unknown, Key[]>();
-    for (const [first, ...rest] of keys)
-      if (rests.get(first)?.push(rest) === undefined) rests.set(first, [rest]);
-    const startingWith = ([first, rest]: [unknown, Key[]]): string =>
-      `(${hasKey(qualifier, [column], [first], parameters)} AND ${hasOneOf(qualifier, others, rest, parameters)})`;
-    return anyOf([...rests].map(startingWith));
+    const parts = [...groupedBy(keys, ([first]) => first)].map(([first, alike]) => {
+      const rests = alike.map((key) => key.slice(1));
+      return `(${hasKey(qualifier, [column], [first], parameters)} AND ${hasOneOf(qualifier, others, rests, parameters)})`;
+    });
+    return anyOf(parts);
   }
   const values = keys.map(([value]) => value);
   const { dialect, kind } = columnTypeOf(column);

@@ -12,7 +12,8 @@ import { judgeGivenRows } from './given-rows.js';
 import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
 import { lookAhead } from './look-ahead.js';
-import { type EntityWrite, groupedBy, noteLoaded, reach, type Reached } from './reached-objects.js';
+import { type EntityWrite, noteLoaded, reach, type Reached } from './reached-objects.js';
+import { groupedBy } from '../../../support/grouped-by.js';
 
 export const AFTER_EVENTS = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'].map(
   (name) => `broadcastAfter${name}Event`,

@@ -8,7 +8,8 @@ import { isAbsent, isSame, keyOn, toStored, valueOn, valuesOn } from '../rows/ro
 import { stamp } from '../rows/stamps.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { Write } from '../write.js';
-import { type EntityWrite, groupedBy, type Reached } from './reached-objects.js';
+import { type EntityWrite, type Reached } from './reached-objects.js';
+import { groupedBy } from '../../../support/grouped-by.js';
 
 function stampNew({ call }: Write, { metadata, entity, via }: Reached, onlyKey: boolean): void {
   if (via && !via.isCascadeInsert) return;

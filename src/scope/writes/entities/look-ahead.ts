@@ -8,7 +8,8 @@ import { RowChange } from '../rows/row-change.js';
 import { keyOn, labelOf, type RowValues, valuesOn } from '../rows/row-values.js';
 import { keysOf, referencedBy } from '../../foreign-keys.js';
 import type { Write } from '../write.js';
-import { type EntityWrite, groupedBy, type Reached } from './reached-objects.js';
+import { type EntityWrite, type Reached } from './reached-objects.js';
+import { groupedBy } from '../../../support/grouped-by.js';
 
 const objectsIn = (value: unknown): ObjectLiteral[] =>
   [value].flat().filter((item): item is ObjectLiteral => typeof item === 'object' && item !== null);

@@ -8,6 +8,7 @@ import {
 import type { RelationMetadata } from '../../../policy/schema/column-type.js';
 import { keyOn, labelOf } from '../rows/row-values.js';
 import type { StoredRow } from '../rows/stored-row.js';
+import { groupedBy } from '../../../support/grouped-by.js';
 
 export const ENTITY_WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
 export type EntityWrite = (typeof ENTITY_WRITES)[number];
@@ -81,11 +82,4 @@ export function noteLoaded(
   return stored.flatMap((loaded) =>
     (byLabel.get(labelOn(loaded, metadata)) ?? []).map((item) => Object.assign(item, { loaded })),
   );
-}
-
-export function groupedBy<K, T>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
-  const groups = new Map<K, T[]>();
-  for (const item of items)
-    if (groups.get(keyOf(item))?.push(item) === undefined) groups.set(keyOf(item), [item]);
-  return groups;
 }

@@ -12,6 +12,7 @@ import { keyIn, labelOf, toProperty } from '../rows/row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import type { StoredRows } from '../rows/stored-rows.js';
+import { groupedBy } from '../../../support/grouped-by.js';
 
 /** `before` is bound as parameters, so rows with different old values each need a condition. Databases limit those. */
 const CONDITIONS_AT_ONCE = 500;
@@ -23,11 +24,9 @@ export async function checkAfterUpdate(
   { metadata, policy, afterUpdate: oldColumns = [] }: TableRules,
   rows: readonly StoredRow[],
 ): Promise<void> {
-  const byOldValues = new Map<string, StoredRow[]>();
-  for (const row of rows) {
-    const label = labelOf(oldColumns, keyIn(row.valuesBefore ?? row.values, oldColumns));
-    if (byOldValues.get(label)?.push(row) === undefined) byOldValues.set(label, [row]);
-  }
+  const byOldValues = groupedBy(rows, (row) =>
+    labelOf(oldColumns, keyIn(row.valuesBefore ?? row.values, oldColumns)),
+  );
   const [qualifier, { primaryColumns }] = [tableName(metadata), metadata];
   const refusal = (): Error =>
     denial(call, metadata, AFTER_UPDATE, `afterUpdate of ${metadata.name} is not true for the changed row`);

@@ -1,5 +1,3 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { credentials, loadPackageDefinition, Metadata, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
@@ -9,6 +7,7 @@ import { map } from 'rxjs';
 import { Inbox } from './application.js';
 import { startUps } from './microservices.js';
 import { newsOf, sessionGuard } from './notes.js';
+import { freePort } from '../../../support/free-port.js';
 
 const protoPath = fileURLToPath(new URL('notes.proto', import.meta.url));
 const { notes: services }: any = loadPackageDefinition(loadSync(protoPath));
@@ -21,15 +20,6 @@ const STATUSES = {
   [status.UNAVAILABLE]: 503,
   [status.UNKNOWN]: 500,
 };
-
-/** Nest does not tell which port a gRPC server has been given. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as any;
-  await once(server.close(), 'close');
-  return port;
-}
 
 function sessionOf(context) {
   const metadata = context.switchToRpc().getContext();
