@@ -6,6 +6,7 @@ import { declarationsFor, type OwnedOptions } from '../policy/declaration/owned.
 import type { Policies } from '../policy/policies.js';
 import { Problems } from '../support/config-error.js';
 import { FieldGuards } from './fields/field-guards.js';
+import { FinishedTexts } from './sql/finished-texts.js';
 import { bareTableName, tableId } from './table-names.js';
 import { WriteRules } from './writes/rules/write-rules.js';
 
@@ -29,6 +30,7 @@ interface Derived {
 export class DataSourceScope {
   /** The pairs of a handler and an entity that `scope: 'report'` has warned of. */
   readonly reported = new Set<string>();
+  readonly finishedTexts = new FinishedTexts();
   private last: Derived | undefined;
 
   constructor(
@@ -74,6 +76,7 @@ export class DataSourceScope {
 
   /** Whether the entity has a policy. A policy with a mistake counts, although `policyOf` throws for it. */
   protects(metadata: EntityMetadata): boolean {
+    if (this.derived.policies.get(metadata) !== undefined) return true;
     return new Problems().attempt(() => this.policyOf(metadata) !== undefined) ?? true;
   }
 

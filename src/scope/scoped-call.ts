@@ -2,8 +2,6 @@ import type { DataSource } from 'typeorm';
 import type { AppSecurity } from '../authentication/context/app-security.js';
 import {
   type Access,
-  accessWithin,
-  ANONYMOUS,
   missingContextError,
   type SecurityStore,
   securityStorage,
@@ -46,9 +44,6 @@ export interface ScopedCall {
   readonly isSilent?: boolean;
 }
 
-// A call is found by the very store that it runs in. A copy of that store, such as a subscriber's, has no call.
-const calls = new WeakMap<SecurityStore, ScopedCall>();
-
 /** The scope of the current caller's application, whether or not it is switched on. */
 export function scopeOf(dataSource: ScopedDataSource): DataSourceScope {
   const scopes = dataSource[SCOPES];
@@ -59,8 +54,7 @@ export function scopeOf(dataSource: ScopedDataSource): DataSourceScope {
 }
 
 export function currentCall(scope: DataSourceScope): ScopedCall | undefined {
-  const store = securityStorage.getStore();
-  const call = store && calls.get(store);
+  const call = securityStorage.getStore()?.scopedCall as ScopedCall | undefined;
   return call?.scope === scope ? call : undefined;
 }
 
@@ -72,8 +66,8 @@ export function ownStore({ appSecurity }: DataSourceScope): SecurityStore | unde
 
 /** Whether plain TypeORM calls are scoped at this moment. */
 export function isSwitchedOn(scope: DataSourceScope): boolean {
-  if (securityStorage.getStore()?.scoping === 'trusted') return false;
   const store = ownStore(scope);
+  if ((store ?? securityStorage.getStore())?.scoping === 'trusted') return false;
   if (store?.system) return false;
   return store?.scoping === 'scoped' || scope.mode === 'always';
 }
@@ -120,6 +114,14 @@ export function newCall(dataSource: ScopedDataSource, method?: string): ScopedCa
   return { scope, dataSource, where, binding };
 }
 
+type Stage = Pick<ScopedCall, 'write' | 'seesAllRows' | 'isReadingBack' | 'isSilent'>;
+
+/** The same call, at another stage. The properties are written out, since a spread is slow on so many layouts. */
+export function partOf({ scope, dataSource, where, binding }: ScopedCall, stage: Stage): ScopedCall {
+  const { write, seesAllRows, isReadingBack, isSilent } = stage;
+  return { scope, dataSource, where, binding, write, seesAllRows, isReadingBack, isSilent };
+}
+
 /** The call that is running, or else a new one. */
 export function callOn(dataSource: ScopedDataSource): ScopedCall {
   return currentCall(scopeOf(dataSource)) ?? newCall(dataSource);
@@ -130,11 +132,17 @@ export function inCall<T>(call: ScopedCall, work: () => T): T {
   if (currentCall(call.scope) === call) return work();
   const { appSecurity } = call.scope;
   const access = appSecurity.peek();
+  const outer = ownStore(call.scope);
   const store: SecurityStore = {
-    ...accessWithin(ownStore(call.scope), appSecurity, ANONYMOUS, access?.system === true),
+    appSecurity,
     caller: access?.caller,
+    system: access?.system === true,
+    request: outer?.request,
+    precheck: undefined,
     scoping: 'scoped',
+    served: outer?.served,
+    invocation: outer?.invocation,
+    scopedCall: call,
   };
-  calls.set(store, call);
   return securityStorage.run(store, work);
 }

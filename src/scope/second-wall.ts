@@ -14,6 +14,11 @@ export function takeApproval(sql: string, parameters: unknown): boolean {
   return Array.isArray(parameters) && approved.get(parameters) === sql && approved.delete(parameters);
 }
 
+/** The two statements that TypeORM sends around every `save`. They need no closer look. */
+export function isPlainTransactionControl(sql: unknown, parameters: unknown): boolean {
+  return parameters === undefined && (sql === 'START TRANSACTION' || sql === 'COMMIT');
+}
+
 /** What the wall is told of a data source. Names are in lower case. */
 export interface Database {
   readonly type: string;

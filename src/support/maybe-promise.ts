@@ -13,6 +13,16 @@ export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybeP
   return isPromise(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
+/** Like an `async` function around `work`, but it adds no Promise to the one that `work` gives. */
+export function rejecting<T>(work: () => MaybePromise<T>): Promise<T> {
+  try {
+    return Promise.resolve(work());
+  } catch (error) {
+    // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- passed on as it was thrown
+    return Promise.reject(error);
+  }
+}
+
 /** `Promise.all` that stays synchronous when nothing is pending. */
 export function allOf<T>(values: readonly MaybePromise<T>[]): MaybePromise<T[]> {
   return values.some(isPromise) ? Promise.all(values) : (values as T[]);

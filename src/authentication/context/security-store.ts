@@ -37,6 +37,8 @@ export interface SecurityStore {
   served?: ServedHandler;
   /** The guard's record of the handler call that this store is part of. Only the guard knows its type. */
   invocation?: unknown;
+  /** The scope's record of the TypeORM call that runs in this very store. A store made from this one has none. */
+  readonly scopedCall?: unknown;
   /** Set where the answer may be a stream. It authenticates `caller` again, and throws if they may no longer listen. */
   renew?: () => MaybePromise<void>;
 }

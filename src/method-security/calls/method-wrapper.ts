@@ -32,15 +32,6 @@ function prototypeOf(instance: unknown): object | null {
     : (Object.getPrototypeOf(instance) as object | null);
 }
 
-/** Goes on with the current call, which has a caller, under `@Scoped()`. */
-function inScope(work: () => unknown): unknown {
-  const outer = securityStorage.getStore() as Access;
-  const access = accessWithin(outer, outer.appSecurity, outer.caller, outer.system);
-  access.scoping = 'scoped';
-  access.precheck = outer.precheck;
-  return securityStorage.run(access, work);
-}
-
 /**
  * True if the guard has let this call in as an HTTP route. A call that has lost its context is not known to be one, so
  * `publicPaths` does not open it.
@@ -54,6 +45,8 @@ function isAdmittedOverHttp(prototype: object, key: MemberKey): boolean {
 class WrappedMethod implements Wrapping {
   readonly between: Wrapping['between'];
   private lastPlan: MethodPlan | undefined = undefined;
+  /** What `lastPlan` wraps, if that has `@Scoped()`. */
+  private scoped: Wrapping | undefined = undefined;
   private lastPrototype: object | null = null;
   private wasCalled = false;
   /** The instance and application that `lastPlan` last fitted. A match skips the search for the plan, never a rule. */
@@ -81,9 +74,20 @@ class WrappedMethod implements Wrapping {
       lastFit.appSecurity === store.appSecurity &&
       lastFit.revision === revisionOfClaims();
     if (!fitsAgain && !this.fits(plan, instance, store.appSecurity)) return this.callAfresh(instance, args);
+    const { scoped } = this;
+    if (scoped !== undefined && store.scoping !== 'scoped') return this.callInScope(instance, args);
     const access =
       store.appSecurity === undefined ? plan.appSecurity.forMockUser(store as Access) : (store as Access);
-    return enforce(plan, this, access, instance, args);
+    return enforce(plan, scoped ?? this, access, instance, args);
+  }
+
+  /** Goes on with the current call, which has a caller, under `@Scoped()`. */
+  private callInScope(instance: unknown, args: unknown[]): unknown {
+    const outer = securityStorage.getStore() as Access;
+    const access = accessWithin(outer, outer.appSecurity, outer.caller, outer.system);
+    access.scoping = 'scoped';
+    access.precheck = outer.precheck;
+    return securityStorage.run(access, () => this.call(instance, args));
   }
 
   /** Whether the plan also holds for this instance, called from this application or under `withMockUser`. */
@@ -116,7 +120,7 @@ class WrappedMethod implements Wrapping {
     const access = security.appSecurity.peek();
     const { mode } = effective;
     if (mode === 'Scoped' && access !== undefined && access.scoping !== 'scoped')
-      return inScope(() => this.callAfresh(instance, args));
+      return this.callInScope(instance, args);
     const wrapping = mode === undefined ? this : this.inMode(effective, security);
 
     const hasRowToLoad = effective.verifiedEntities.some(({ index }) => args[index] === undefined);
@@ -131,8 +135,9 @@ class WrappedMethod implements Wrapping {
     } catch (error) {
       return asFailure({ result: resultKindOf(holder, key) }, error);
     }
-    // The short way in `call` handles neither `@Scoped()`, `@RunAsSystem()` nor rules that differ by transport.
-    this.lastPlan = mode === undefined && plan.overHttp === undefined ? plan : undefined;
+    // The short way in `call` handles neither `@RunAsSystem()` nor rules that differ by transport.
+    this.lastPlan = mode !== 'RunAsSystem' && plan.overHttp === undefined ? plan : undefined;
+    this.scoped = mode === 'Scoped' ? wrapping : undefined;
     this.lastPrototype = actual;
     this.lastFit = undefined;
     return enforce(plan, wrapping, access, instance, args);

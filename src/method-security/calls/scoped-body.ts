@@ -48,6 +48,7 @@ function webStreamIn(store: SecurityStore, stream: ReadableStream<unknown>): Rea
 }
 
 function keptIn(store: SecurityStore, value: unknown): unknown {
+  if (Object(value) !== value || Object.getPrototypeOf(value) === Array.prototype) return value;
   const stream = value instanceof StreamableFile ? value.getStream() : value;
   if (stream instanceof Readable) {
     readIn(store, stream);

@@ -51,7 +51,7 @@ export class ClassPolicy {
 
   /** Whether the name is that of `afterUpdate`, `shared` or a field's rule, which only another class in the table may have. */
   private isExtra(name: string): boolean {
-    return /^@(?:afterUpdate$|shared$|fields\.)/.test(name);
+    return name === AFTER_UPDATE || name === SHARED || name.startsWith('@fields.');
   }
 
   /** A rule is compiled when it is first needed, since providers cannot be looked up while they are being made. */

@@ -23,6 +23,8 @@ export class HierarchyPolicy {
   readonly branches: readonly Branch[];
   private readonly descendants: readonly EntityMetadata[];
   private readonly isInstance: Condition;
+  /** The actions whose rules SQL is known to express. */
+  private readonly inSql = new Set<string>();
 
   constructor(
     readonly metadata: EntityMetadata,
@@ -93,9 +95,12 @@ export class HierarchyPolicy {
   }
 
   sqlProblem(action: string): string | undefined {
-    return this.branches
+    if (this.inSql.has(action)) return undefined;
+    const problem = this.branches
       .flatMap(({ policy }) => policy.rulesFor(action).map((rule) => rule.sqlProblem))
-      .find((problem) => problem !== undefined);
+      .find((it) => it !== undefined);
+    if (problem === undefined) this.inSql.add(action);
+    return problem;
   }
 
   /** The policies that an object answers to: its class's, and that of the class its discriminator names. */

@@ -12,13 +12,17 @@ export function noteScopedList(relation: RelationMetadata, row: object, list: un
   relationsByRow.set(row, (relationsByRow.get(row) ?? new Set<string>()).add(relation.propertyPath));
 }
 
+export function mayLoadRelations({ relations, childEntityMetadatas }: EntityMetadata): boolean {
+  return relations.length + childEntityMetadatas.length > 0;
+}
+
 /** Visits these rows and all that are loaded on them, each once, without setting off a lazy relation. */
 export function forEachLoaded(
   root: EntityMetadata,
   rows: readonly unknown[],
   visit: (relation: RelationMetadata, row: ObjectLiteral, related: unknown) => void,
 ): void {
-  if (root.relations.length === 0 && root.childEntityMetadatas.length === 0) return;
+  if (!mayLoadRelations(root)) return;
   const found = new Map<unknown, EntityMetadata>(rows.map((row) => [row, root]));
   // A Map's iterator goes on to the entries that are added meanwhile.
   for (const [row, declared] of found) {

@@ -27,12 +27,17 @@ export function escapeName(metadata: EntityMetadata, name: string): string {
   return dataSourceOf(metadata).driver.escape(name);
 }
 
+const tableNames = new WeakMap<EntityMetadata, { readonly path: string; readonly sql: string }>();
+
 /** With its schema or database, and its prefix. */
 export function tableName(metadata: EntityMetadata): string {
-  return metadata.tablePath
-    .split('.')
-    .map((part) => escapeName(metadata, part))
-    .join('.');
+  const path = metadata.tablePath;
+  let known = tableNames.get(metadata);
+  if (known?.path !== path) {
+    const parts = path.split('.').map((part) => escapeName(metadata, part));
+    tableNames.set(metadata, (known = { path, sql: parts.join('.') }));
+  }
+  return known.sql;
 }
 
 // Type names are in upper case, because TypeORM rewrites any word of an UPDATE that is a property's name.

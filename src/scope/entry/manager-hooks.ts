@@ -1,4 +1,5 @@
 import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import { rejecting } from '../../support/maybe-promise.js';
 import { checkCriteria, checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 import { callOn, isScoped } from '../scoped-call.js';
 import { callMethod, extension, methodsNamed } from '../typeorm/hooks.js';
@@ -33,12 +34,14 @@ export const hookManager = extension<EntityManager>((base) => {
 
   return {
     // `undefined` and `null` are checked here, since TypeORM may drop them before a builder gets the condition.
-    ...whenScoped([...BY_WHERE, ...BY_CRITERIA], async (manager, name, [target, where], proceed) => {
-      const metadata = entityAt(manager, target);
-      if (refusesAbsentValues(dataSourceIn(manager), metadata))
-        (BY_WHERE.includes(name) ? checkFindWhere : checkCriteria)(metadata, where);
-      return await proceed();
-    }),
+    ...whenScoped([...BY_WHERE, ...BY_CRITERIA], (manager, name, [target, where], proceed) =>
+      rejecting(() => {
+        const metadata = entityAt(manager, target);
+        if (refusesAbsentValues(dataSourceIn(manager), metadata))
+          (BY_WHERE.includes(name) ? checkFindWhere : checkCriteria)(metadata, where);
+        return proceed();
+      }),
+    ),
 
     ...whenScoped(ENTITY_WRITES, async (manager, name, args) => {
       const dataSource = dataSourceIn(manager);
@@ -56,7 +59,7 @@ export const hookManager = extension<EntityManager>((base) => {
       keepLazyRelationsScoped(
         dataSourceIn(manager),
         entityAt(manager, target),
-        [result].flat(),
+        Array.isArray(result) ? result : [result],
         manager.queryRunner,
       );
       return result;

@@ -5,10 +5,10 @@ import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { redactError } from '../fields/hiding-errors.js';
 import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
-import { stoppedAtWall, tablesIn, takeApproval } from '../second-wall.js';
+import { isPlainTransactionControl, stoppedAtWall, tablesIn, takeApproval } from '../second-wall.js';
 import { schemasOf } from '../table-names.js';
 import { callMethod, extension, methodsNamed, wrapMethod } from '../typeorm/hooks.js';
-import { dataSourceIn, realRunner } from '../typeorm/internals.js';
+import { dataSourceIn, realRunner, runnerOf } from '../typeorm/internals.js';
 import { captureStore, withOwnCallbacks, withOwnListeners } from './driver-events.js';
 
 type Broadcaster = QueryRunner['broadcaster'];
@@ -36,7 +36,7 @@ function report(sql: string, parameters: unknown, scope: DataSourceScope): void 
 
 /** Gives the error for a statement that may not be sent, and nothing for one that may. */
 function refusalOf(runner: QueryRunner, sql: string, parameters: unknown): Error | undefined {
-  if (takeApproval(sql, parameters)) return undefined;
+  if (takeApproval(sql, parameters) || isPlainTransactionControl(sql, parameters)) return undefined;
   const scope = scopeOf(dataSourceIn(runner));
   if (isSwitchedOn(scope)) {
     const [entity] = protectedEntitiesIn(sql, parameters, scope);
@@ -46,7 +46,10 @@ function refusalOf(runner: QueryRunner, sql: string, parameters: unknown): Error
   return undefined;
 }
 
-const isMySql = (holder: object): boolean => ['mysql', 'mariadb'].includes(dataSourceIn(holder).options.type);
+function isMySql(runner: QueryRunner): boolean {
+  const { type } = dataSourceIn(runner).options;
+  return type === 'mysql' || type === 'mariadb';
+}
 
 /**
  * The store of whoever sent each statement, found by the statement's parameters. In TypeORM 0.3, MySQL's runner calls
@@ -83,20 +86,44 @@ function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
   } as never;
 }
 
+const NOBODY_TOLD = Promise.resolve();
+
 const withTrustedListeners = extension<Broadcaster>((base) => {
-  const events = Object.getOwnPropertyNames(base).filter((name) => /^broadcast\w+Event$/.test(name));
-  return methodsNamed<Broadcaster>(events, (broadcaster, name, args) => {
-    const { queryRunner } = broadcaster as unknown as { queryRunner: QueryRunner };
-    const tell = (): unknown => {
-      const scope = scopeOf(dataSourceIn(queryRunner));
-      if (name.includes('Transaction') && currentCall(scope)?.isSilent) return undefined;
-      const broadcast = (): unknown => callMethod(base, name, args, broadcaster);
-      const isInside = scope.mode !== 'declared' || ownStore(scope)?.scoping === 'scoped';
-      return isInside ? asTrusted(broadcast) : broadcast();
-    };
-    const asSender = name === 'broadcastAfterQueryEvent' && senders.get(keyOf(queryRunner, args[2]));
-    return asSender ? asSender(tell) : tell();
-  });
+  const methods = Object.getOwnPropertyNames(base).filter((name) => /^broadcast\w+Event$/.test(name));
+  // An entity has no listeners for these events, so only a subscriber with a method such as `beforeQuery` hears them.
+  const subscriberMethods = new Map<string, string>();
+  for (const name of methods.filter((it) => /Query|Transaction/.test(it))) {
+    const event = name.slice('broadcast'.length, -'Event'.length);
+    const method = event.replace(/^./, (first) => first.toLowerCase());
+    subscriberMethods.set(name, method).set(event, method);
+  }
+  const isUnheard = (broadcaster: Broadcaster, name: string): boolean => {
+    const method = subscriberMethods.get(name);
+    if (method === undefined) return false;
+    for (const subscriber of dataSourceIn(runnerOf(broadcaster)).subscribers)
+      if (Reflect.get(subscriber, method)) return false;
+    return true;
+  };
+
+  return {
+    // TypeORM makes several promises for each event, which `AsyncLocalStorage` makes dear on Node 20 and 22.
+    broadcast(this: Broadcaster, ...args: [event: string, ...unknown[]]) {
+      return isUnheard(this, args[0]) ? NOBODY_TOLD : callMethod(base, 'broadcast', args, this);
+    },
+    ...methodsNamed<Broadcaster>(methods, (broadcaster, name, args) => {
+      if (isUnheard(broadcaster, name)) return undefined;
+      const runner = runnerOf(broadcaster);
+      const tell = (): unknown => {
+        const scope = scopeOf(dataSourceIn(runner));
+        if (name.includes('Transaction') && currentCall(scope)?.isSilent) return undefined;
+        const broadcast = (): unknown => callMethod(base, name, args, broadcaster);
+        const isInside = scope.mode !== 'declared' || ownStore(scope)?.scoping === 'scoped';
+        return isInside ? asTrusted(broadcast) : broadcast();
+      };
+      const asSender = name === 'broadcastAfterQueryEvent' && senders.get(keyOf(runner, args[2]));
+      return asSender ? asSender(tell) : tell();
+    }),
+  };
 });
 
 /** Puts the second wall in front of a runner, and lets the subscribers that it calls start outside the scope. */

@@ -90,7 +90,7 @@ export class FieldGuards {
 
   /** The table's guards that have a `read` rule. */
   hidingIn(tablePath: string): readonly ReadGuard[] {
-    return this.hiding.get(this.idOf(tablePath)) ?? NONE;
+    return this.hidesNothing ? NONE : (this.hiding.get(this.idOf(tablePath)) ?? NONE);
   }
 
   /** Every column of a table, whichever entity maps it. */

@@ -126,10 +126,14 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       return [sql, ...more].join(', ');
     }
 
-    override async executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedRows> {
+    override executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedRows> {
       const metadata = mainEntityOf(this);
-      if (metadata === undefined || this.maskedAliases().length === 0)
-        return super.executeEntitiesAndRawResults(runner);
+      return metadata === undefined || this.maskedAliases().length === 0
+        ? super.executeEntitiesAndRawResults(runner)
+        : this.loadHiding(metadata, runner);
+    }
+
+    private async loadHiding(metadata: EntityMetadata, runner: QueryRunner): Promise<LoadedRows> {
       const load: Load = { hidden: new HiddenProperties(), removed: [] };
       const mapped = new Map(
         this.expressionMap.joinAttributes.flatMap(({ mapToPropertyPropertyName: name, metadata: entity }) =>
@@ -154,11 +158,13 @@ export function hidingSelect(Base: BuilderClass<ScopedSelect>): BuilderClass {
       return result;
     }
 
-    override async loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
-      const rows = await super.loadRawResults(runner);
+    override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
       const { load } = this;
-      if (load) for (const alias of this.maskedAliases()) this.noteHidden(alias, rows, load);
-      return rows;
+      if (load === undefined) return super.loadRawResults(runner);
+      return super.loadRawResults(runner).then((rows) => {
+        for (const alias of this.maskedAliases()) this.noteHidden(alias, rows, load);
+        return rows;
+      });
     }
 
     /** Reads an alias's flags, and takes them and the hidden values out of the raw rows. */

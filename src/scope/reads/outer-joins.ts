@@ -6,10 +6,11 @@ import { type Builder, dataSourceIn } from '../typeorm/internals.js';
  * with INNER JOIN, which would drop a row whose relation is hidden.
  */
 export function withOuterJoins(builder: Builder, addJoins: () => unknown): void {
-  const scope = scopeOf(dataSourceIn(builder));
   const map = builder.expressionMap;
   const earlier = map.joinAttributes.length;
   addJoins();
+  if (map.joinAttributes.length === earlier) return;
+  const scope = scopeOf(dataSourceIn(builder));
   const joins = map.joinAttributes.slice(earlier);
   if (!joins.some(({ metadata }) => metadata && scope.protects(metadata))) return;
   // PostgreSQL cannot lock the rows of an outer join.

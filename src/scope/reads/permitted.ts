@@ -9,8 +9,10 @@ import { type Builder, dataSourceIn, type ExpressionMap, mainEntityOf } from '..
 // The key is a string, because TypeORM's `clone` and `extend` do not copy symbols.
 const ACTIONS = 'nestjs-ownership:permitted';
 
+const NONE: readonly string[] = [];
+
 function actionsOn(holder: object | undefined): readonly string[] {
-  return (holder as { [ACTIONS]?: readonly string[] } | undefined)?.[ACTIONS] ?? [];
+  return (holder as { [ACTIONS]?: readonly string[] } | undefined)?.[ACTIONS] ?? NONE;
 }
 
 /** The actions that the caller must be permitted on this alias's rows, beside `read`. */

@@ -1,5 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { noteScopedLists } from '../../policy/rule/scoped-lists.js';
+import { prepareNextStatement } from '../../policy/lookup/prepared-statements.js';
+import { mayLoadRelations, noteScopedLists } from '../../policy/rule/scoped-lists.js';
+import { andThen, type MaybePromise, rejecting } from '../../support/maybe-promise.js';
 import { callOn, currentCall, inCall, type ScopedCall } from '../scoped-call.js';
 import { approve } from '../second-wall.js';
 import { PLACEHOLDER_START, rulePlaceholder } from '../sql/placeholders.js';
@@ -19,6 +21,7 @@ import {
 import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
 import { withOuterJoins } from './outer-joins.js';
 import { actionsRequiredOf } from './permitted.js';
+import { lockedRowFor } from './locked-row.js';
 import { linkRule, withLinkRules } from './link-rules.js';
 import { soughtKey } from './sought-key.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
@@ -57,26 +60,30 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
 
     readRule(metadata: EntityMetadata, alias: string, inner?: string): string | undefined {
       const { scope, expressionMap } = this;
-      if (metadata.isJunction || scope.policyOf(metadata) === undefined)
-        return linkRule(this, metadata, alias);
+      const policy = metadata.isJunction ? undefined : scope.policyOf(metadata);
+      if (policy === undefined) return linkRule(this, metadata, alias);
       if (currentCall(scope)?.seesAllRows) return undefined;
-      const among = scope.policyOf(metadata)?.isRecursive
-        ? soughtKey(expressionMap, metadata, alias)
-        : undefined;
+      const among = policy.isRecursive ? soughtKey(expressionMap, metadata, alias) : undefined;
       const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted, among };
-      return ['read', ...actionsRequiredOf(expressionMap, alias)]
-        .map((action) => rulePlaceholder(metadata, action, use))
-        .join(' AND ');
+      let rule = rulePlaceholder(metadata, 'read', use);
+      for (const action of actionsRequiredOf(expressionMap, alias))
+        rule += ` AND ${rulePlaceholder(metadata, action, use)}`;
+      return rule;
     }
 
-    override scopeConditions(): string[] {
-      return this.expressionMap.aliases
-        .filter(({ type, hasMetadata, subQuery }) => type === 'from' && hasMetadata && !subQuery)
-        .flatMap(({ metadata, name }) => this.readRule(metadata, name) ?? []);
+    override scopeCondition(): string {
+      let condition = '';
+      for (const alias of this.expressionMap.aliases) {
+        const isTable = alias.type === 'from' && alias.hasMetadata && !alias.subQuery;
+        const rule = isTable && this.readRule(alias.metadata, alias.name);
+        if (rule) condition = condition ? `${condition} AND ${rule}` : rule;
+      }
+      return condition;
     }
 
     override createJoinExpression(): string {
       const joins = this.expressionMap.joinAttributes;
+      if (joins.length === 0) return super.createJoinExpression();
       const conditions = joins.map(({ condition }) => condition);
       try {
         for (const join of joins) {
@@ -102,16 +109,18 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<{ entities: ObjectLiteral[] }> {
-      return this.inCall(async (call) => {
+      return this.inCall((call) => {
         const { skip, take, joinAttributes } = this.expressionMap;
         const hasIdQuery = Boolean(skip || take) && joinAttributes.length > 0;
-        const result = await (hasIdQuery
-          ? this.loadPage(call, runner)
-          : super.executeEntitiesAndRawResults(runner));
+        const loading = hasIdQuery ? this.loadPage(call, runner) : super.executeEntitiesAndRawResults(runner);
         const metadata = mainEntityOf(this);
-        if (metadata && call.seesAllRows) await call.write?.afterLoad?.(metadata, result.entities);
-        else if (metadata) noteScopedLists(metadata, result.entities);
-        return result;
+        if (metadata === undefined || (!mayLoadRelations(metadata) && !call.seesAllRows)) return loading;
+        return loading.then((result) => {
+          if (call.seesAllRows)
+            return andThen(call.write?.afterLoad?.(metadata, result.entities), () => result);
+          noteScopedLists(metadata, result.entities);
+          return result;
+        });
       });
     }
 
@@ -142,20 +151,38 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       return page;
     }
 
-    private inCall<T>(work: (call: ScopedCall) => Promise<T>): Promise<T> {
+    private inCall<T>(work: (call: ScopedCall) => MaybePromise<T>): Promise<T> {
       const call = callOn(dataSourceIn(this));
-      return inCall(call, () => work(call));
+      return inCall(call, () => rejecting(() => work(call)));
     }
 
     // 4. The template is filled in for the caller, and sent through the second wall.
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
-      return this.inCall(async (call) => {
+      return this.inCall((call) => {
+        const locked = call.write && lockedRowFor(this, call.write);
+        if (locked) return locked;
         const template = this.sqlTemplate();
-        const statement = await call.binding.statement(template, this.ownParameters());
-        if (this.mayBeCached(template)) return original.loadRawResults.call(this.sending(statement), runner);
-        return (await sendRead(call, runner, ...statement)).records;
+        return andThen(call.binding.statement(template, this.ownParameters()), (statement) => {
+          if (this.mayBeCached(template))
+            return original.loadRawResults.call(this.sending(statement), runner);
+          if (this.isWorthPreparing(call, template))
+            prepareNextStatement(realRunner(runner), call.scope.dataSource.driver);
+          return sendRead(call, runner, ...statement).then(({ records }) => records);
+        });
       });
+    }
+
+    /**
+     * A prepared statement has one plan for all values. That suits a read of one row by its primary key, but not a list,
+     * where one caller may have a thousand times the rows of another. The runner must be this builder's alone.
+     */
+    private isWorthPreparing({ scope }: ScopedCall, template: string): boolean {
+      const { expressionMap: map, queryRunner } = this;
+      if (scope.dataSource.options.type !== 'postgres' || queryRunner || map.joinAttributes.length > 0)
+        return false;
+      const metadata = template.includes(PLACEHOLDER_START) && mainEntityOf(this);
+      return Boolean(metadata && soughtKey(map, metadata, this.alias));
     }
 
     override execute(): Promise<unknown> {

@@ -9,7 +9,7 @@ import type { DataSourceScope } from '../data-source-scope.js';
 import { withPlaceholders } from '../typeorm/internals.js';
 import { expressionValue } from './expression-values.js';
 import { lockingSubqueries } from './locks.js';
-import { filledPlaceholder, type Placeholder, PLACEHOLDERS, readPlaceholder } from './placeholders.js';
+import { filledPlaceholder, parseTemplate, type Placeholder } from './placeholders.js';
 import { unscopable } from './sql-text.js';
 
 export function sqlProblemMessage(action: string, problem: string): string {
@@ -47,22 +47,31 @@ export class Binding {
     });
   }
 
+  /** The rule, if the call has evaluated it already. */
+  evaluated(metadata: EntityMetadata, action: string): BoundCondition | undefined {
+    const condition = this.conditions.get(metadata)?.get(action);
+    return isPromise(condition) ? undefined : condition;
+  }
+
   /** Waits for the providers that the template's rules call, so that `resolve` can be synchronous. */
   prepare(template: string): MaybePromise<unknown> {
     let ready: MaybePromise<unknown> = undefined;
-    for (const [, body = ''] of template.matchAll(PLACEHOLDERS))
-      if (!this.written.has(body)) ready = andThen(ready, () => this.answer(readPlaceholder(body)));
+    for (const { placeholder } of parseTemplate(template).gaps)
+      ready = isPromise(ready) ? ready.then(() => this.answer(placeholder)) : this.answer(placeholder);
     return ready;
   }
 
   /** The template with SQL in place of each placeholder. The values that it needs are added to `parameters`. */
   resolve(template: string): string {
-    return template.replace(PLACEHOLDERS, (_, body: string) => {
+    const { start, gaps } = parseTemplate(template);
+    let result = start;
+    for (const { body, placeholder, after } of gaps) {
       let sql = this.written.get(body);
       if (sql === undefined)
-        this.written.set(body, (sql = this.write(body, () => `scope__${this.parameterCount++}`)));
-      return sql;
-    });
+        this.written.set(body, (sql = this.write(placeholder, () => `scope__${this.parameterCount++}`)));
+      result += sql + after;
+    }
+    return result;
   }
 
   /**
@@ -70,12 +79,14 @@ export class Binding {
    * a builder and its clone give the same names.
    */
   asText(template: string): string {
-    return template.replace(PLACEHOLDERS, (_, body: string) => {
+    const { start, gaps } = parseTemplate(template);
+    const filled = gaps.map(({ body, placeholder, after }) => {
       const prefix = `scope_${createHash('sha256').update(body).digest('hex').slice(0, 12)}_`;
       let count = 0;
-      const sql = this.write(body, () => `${prefix}${count++}`);
-      return filledPlaceholder(body, sql);
+      const sql = this.write(placeholder, () => `${prefix}${count++}`);
+      return filledPlaceholder(body, sql) + after;
     });
+    return start + filled.join('');
   }
 
   /** The SQL and the parameters to send, in the driver's own form. */
@@ -89,8 +100,7 @@ export class Binding {
     );
   }
 
-  private write(body: string, nextName: () => string): string {
-    const placeholder = readPlaceholder(body);
+  private write(placeholder: Placeholder, nextName: () => string): string {
     const answer = this.answer(placeholder);
     if (isPromise(answer)) {
       throw unscopable(

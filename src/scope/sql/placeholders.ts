@@ -32,35 +32,71 @@ export type Placeholder =
   | { readonly kind: 'value'; readonly expression: string };
 
 export const PLACEHOLDER_START = '{{scope|';
-export const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
+const PLACEHOLDER = /\{\{scope\|([\da-f]*)\}\}/;
 
 /** In an UPDATE or DELETE, this stands for the rows that it may touch, which are known only when it is sent. */
 export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 
 const MOST_KEPT = 1000;
-/** With `among`, a placeholder grows with the number of rows that a write names. */
-const LONGEST_KEPT = 2000;
+/** A statement grows with the number of rows that it names, and so does a placeholder with `among`. */
+const LONGEST_KEPT = 8000;
 
-// A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it.
-const encoded = boundedCache(
-  MOST_KEPT,
-  (json) => `${PLACEHOLDER_START}${Buffer.from(json).toString('hex')}}}`,
-  LONGEST_KEPT,
-);
-const write = (placeholder: Placeholder): string => encoded(JSON.stringify(placeholder));
+/** A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it. */
+const write = (placeholder: Placeholder): string =>
+  `${PLACEHOLDER_START}${Buffer.from(JSON.stringify(placeholder)).toString('hex')}}}`;
 
+const MOST_USES = 32;
+const usesOfRules = new WeakMap<EntityMetadata, { action: string; use: RuleUse; text: string }[]>();
+
+const isSameUse = (one: RuleUse, other: RuleUse): boolean =>
+  one.qualifier === other.qualifier &&
+  one.lock === other.lock &&
+  one.withDeleted === other.withDeleted &&
+  one.isChange === other.isChange &&
+  one.among === other.among;
+
+/** An application uses an entity's rules in the same few ways again and again, so their placeholders are kept. */
 export function rulePlaceholder(metadata: EntityMetadata, action: string, use: RuleUse): string {
+  const uses = usesOfRules.get(metadata) ?? [];
+  for (const known of uses) if (known.action === action && isSameUse(known.use, use)) return known.text;
   const entity = dataSourceOf(metadata).entityMetadatas.indexOf(metadata);
-  return write({ kind: 'rule', entity, table: metadata.tablePath, action, ...use });
+  const text = write({ kind: 'rule', entity, table: metadata.tablePath, action, ...use });
+  if (text.length < LONGEST_KEPT)
+    usesOfRules.set(metadata, [{ action, use, text }, ...uses.slice(0, MOST_USES)]);
+  return text;
 }
 
 export function valuePlaceholder(expression: string): string {
   return write({ kind: 'value', expression });
 }
 
-export const readPlaceholder = boundedCache(
+/** One placeholder of a template, with the SQL that follows it. */
+export interface Gap {
+  readonly body: string;
+  readonly placeholder: Placeholder;
+  readonly after: string;
+}
+
+interface ParsedTemplate {
+  readonly start: string;
+  readonly gaps: readonly Gap[];
+}
+
+const readPlaceholder = boundedCache(
   MOST_KEPT,
   (body) => JSON.parse(Buffer.from(body, 'hex').toString()) as Placeholder,
+  LONGEST_KEPT,
+);
+
+export const parseTemplate = boundedCache(
+  MOST_KEPT,
+  (template): ParsedTemplate => {
+    const [start = '', ...rest] = template.split(PLACEHOLDER);
+    const gaps = rest.flatMap((body, index) =>
+      index % 2 === 0 ? { body, placeholder: readPlaceholder(body), after: rest[index + 1] ?? '' } : [],
+    );
+    return { start, gaps };
+  },
   LONGEST_KEPT,
 );
 

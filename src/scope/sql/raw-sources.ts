@@ -24,10 +24,11 @@ function refuseProtectedSources(sql: string, scope: DataSourceScope): void {
 /** The write rules know a table by one spelling, so an entity that spells it otherwise would get around them. */
 function refuseOtherSpelling(metadata: EntityMetadata, scope: DataSourceScope): void {
   const { writeRules } = scope;
+  if (writeRules.of(metadata).isGuarded) return;
   const guarded = scope
     .entitiesOnTableOf(metadata)
     .find((other) => other.tablePath !== metadata.tablePath && writeRules.of(other).isGuarded);
-  if (guarded && !writeRules.of(metadata).isGuarded)
+  if (guarded)
     throw unscopable(
       `${metadata.name} spells the table '${guarded.tablePath}' in another way. Spell them alike.`,
     );

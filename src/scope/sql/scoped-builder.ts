@@ -17,8 +17,8 @@ export interface Scoped {
   sqlTemplate(): string;
   /** The parameters that the application and TypeORM have set. */
   ownParameters(): ObjectLiteral;
-  /** The conditions that the scope adds to the application's own, with AND. */
-  scopeConditions(): string[];
+  /** The condition that the scope adds to the application's own, with AND. It is empty where there is none. */
+  scopeCondition(): string;
   /** A scoped copy of a builder that is to be part of this one's statement. */
   embedded(part: Builder): Builder;
 }
@@ -50,8 +50,8 @@ export function scopedBuilder(
       return scopeOf(dataSourceIn(this));
     }
 
-    scopeConditions(): string[] {
-      return [];
+    scopeCondition(): string {
+      return '';
     }
 
     sqlTemplate(): string {
@@ -79,7 +79,7 @@ export function scopedBuilder(
     }
 
     override createWhereExpression(): string {
-      const scope = this.scopeConditions().join(' AND ');
+      const scope = this.scopeCondition();
       if (scope === '') return super.createWhereExpression();
       const map = this.expressionMap;
       const { wheres } = map;
@@ -96,12 +96,15 @@ export function scopedBuilder(
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
-      let template = asTemplate(sql);
-      if (template.includes('?#{'))
-        template = replaceExpressions(template, this.scope.dialect, valuePlaceholder);
-      template = super.replacePropertyNamesForTheWholeQuery(template);
-      // The check comes after names are quoted, so that a property such as `union` is not taken for a keyword.
-      return template.includes(PLACEHOLDER_START) ? asOneStatement(template, this.scope.dialect) : template;
+      const { scope } = this;
+      return scope.finishedTexts.of(sql, this.expressionMap, () => {
+        let template = asTemplate(sql);
+        if (template.includes('?#{'))
+          template = replaceExpressions(template, scope.dialect, valuePlaceholder);
+        template = super.replacePropertyNamesForTheWholeQuery(template);
+        // The check comes after names are quoted, so that a property such as `union` is not taken for a keyword.
+        return template.includes(PLACEHOLDER_START) ? asOneStatement(template, scope.dialect) : template;
+      });
     }
 
     override getWhereCondition(where: unknown): unknown {

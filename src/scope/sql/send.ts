@@ -1,4 +1,5 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { andThen, rejecting } from '../../support/maybe-promise.js';
 import type { ScopedCall } from '../scoped-call.js';
 import { approve } from '../second-wall.js';
 import type { QueryResult } from '../typeorm/internals.js';
@@ -10,11 +11,13 @@ export function send(runner: QueryRunner, sql: string, parameters: unknown[] = [
 }
 
 /** Fills a template's placeholders for the call's caller, and sends it. */
-export async function sendTemplate(
+export function sendTemplate(
   { binding }: ScopedCall,
   runner: QueryRunner,
   template: string,
   parameters: ObjectLiteral,
 ): Promise<QueryResult> {
-  return send(runner, ...(await binding.statement(template, parameters)));
+  return rejecting(() =>
+    andThen(binding.statement(template, parameters), ([sql, values]) => send(runner, sql, values)),
+  );
 }

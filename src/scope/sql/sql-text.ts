@@ -94,16 +94,7 @@ function checkToken({ kind, text, depth }: Token, dialect: Dialect): void {
 const MOST_KEPT = 500;
 const LONGEST_KEPT = 8000;
 
-/** An application sends the same few texts again and again, and their values are parameters, so each is scanned once. */
-function onceForEachText(work: (sql: string, dialect: Dialect) => string): typeof work {
-  const cacheFor = (dialect: Dialect): ((sql: string) => string) =>
-    boundedCache(MOST_KEPT, (sql) => work(sql, dialect), LONGEST_KEPT);
-  const caches = { postgres: cacheFor('postgres'), mysql: cacheFor('mysql'), sqlite: cacheFor('sqlite') };
-  return (sql, dialect) => caches[dialect](sql);
-}
-
-/** Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with. */
-export const contained = onceForEachText((sql, dialect) => {
+function closed(sql: string, dialect: Dialect): string {
   let ending = '';
   const open = scan(sql, dialect, (token) => {
     checkToken(token, dialect);
@@ -111,7 +102,17 @@ export const contained = onceForEachText((sql, dialect) => {
   });
   if (open !== 0) throw unscopable(UNBALANCED);
   return sql + ending;
-});
+}
+
+const closedIn = (dialect: Dialect): ((sql: string) => string) =>
+  boundedCache(MOST_KEPT, (sql) => closed(sql, dialect), LONGEST_KEPT);
+const CLOSED = { postgres: closedIn('postgres'), mysql: closedIn('mysql'), sqlite: closedIn('sqlite') };
+
+/** Checks that the application's SQL cannot break out of parentheses around it, and ends a comment that it ends with. */
+export function contained(sql: string, dialect: Dialect): string {
+  // An application sends the same few texts again and again, and their values are parameters, so each is scanned once.
+  return CLOSED[dialect](sql);
+}
 
 export function replaceExpressions(
   sql: string,
@@ -131,7 +132,7 @@ export function replaceExpressions(
 }
 
 /** Gives `sql` if it is one statement, with no placeholder commented out or quoted, and otherwise throws. */
-export const asOneStatement = onceForEachText((sql, dialect) => {
+export function asOneStatement(sql: string, dialect: Dialect): string {
   const top = sql.startsWith('(') ? 1 : 0;
   const open = scan(sql, dialect, (token) => {
     checkToken(token, dialect);
@@ -145,7 +146,7 @@ export const asOneStatement = onceForEachText((sql, dialect) => {
   });
   if (open !== 0) throw unscopable(UNBALANCED);
   return sql;
-});
+}
 
 /** The parts of a list, cut at the commas that are in no parentheses, and in no array's square brackets. */
 export function listItems(sql: string, dialect: Dialect): string[] {

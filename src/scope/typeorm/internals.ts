@@ -95,9 +95,13 @@ export function moveTo<T extends object>(holder: T, dataSource: DataSource): T {
   return Object.assign(holder, { ['dataSource' in holder ? 'dataSource' : 'connection']: dataSource });
 }
 
+export function runnerOf(broadcaster: QueryRunner['broadcaster']): QueryRunner {
+  return (broadcaster as unknown as { queryRunner: QueryRunner }).queryRunner;
+}
+
 /** The runner behind a proxy of it, or the runner itself. Only its broadcaster refers back to it. */
 export function realRunner(runner: QueryRunner): QueryRunner {
-  return (runner.broadcaster as unknown as { queryRunner: QueryRunner }).queryRunner;
+  return runnerOf(runner.broadcaster);
 }
 
 /** Turns `:named` parameters into the driver's own. TypeORM 0.3 needs a third argument for that. */

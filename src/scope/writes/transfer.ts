@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { BadRequestException, NotFoundException } from '@nestjs/common';
 import type { EntityMetadata, ObjectLiteral, QueryRunner, UpdateResult } from 'typeorm';
 import type { ColumnMetadata } from '../../policy/schema/column-type.js';
@@ -140,7 +141,7 @@ export async function transfer(
       .set(withValues([[column, toProperty(column, owner.value)]]))
       .where(condition.where, condition.parameters.values)
       .execute();
-    if (!tenants || (await tenantsOf(write, row))?.join() === tenants.join()) return result;
+    if (!tenants || isDeepStrictEqual(await tenantsOf(write, row), tenants)) return result;
     throw write.denial(metadata, 'transfer', 'the transfer would move the row out of its tenant');
   };
   const options = { transferred: column.databaseName, checksEachStatement: true };

@@ -12,7 +12,8 @@
 //
 // entities/entity-writes.ts runs them. An insert, a criteria write and `relation()` have no stages 1 and 4 to 6.
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { inCall, type ScopedCall } from '../scoped-call.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { inCall, partOf, type ScopedCall } from '../scoped-call.js';
 import { isDeadlock } from '../sql/locks.js';
 import type { Action } from '../sql/placeholders.js';
 import { Queue } from './connection-turns.js';
@@ -44,8 +45,8 @@ export function lockingFor({ scope }: ScopedCall, runner: QueryRunner): Locking 
   // Two transactions that share a lock on a parent deadlock if both go on to update it, as they would a counter.
   const mayUpdateLater =
     runner.isTransactionActive ||
-    scope.dataSource.subscribers.some((it) =>
-      ['afterInsert', 'afterUpdate', 'afterRemove'].some((name) => name in it),
+    scope.dataSource.subscribers.some(
+      (it) => 'afterInsert' in it || 'afterUpdate' in it || 'afterRemove' in it,
     );
   return {
     dependency: mayUpdateLater ? 'write' : 'share',
@@ -62,9 +63,11 @@ export class Write {
   /** The transaction is this write's own, and not a savepoint in the caller's. */
   readonly isOwnTransaction: boolean;
   /** Sees the rows that TypeORM has read to compare them with what is saved. */
-  afterLoad: ((metadata: EntityMetadata, rows: object[]) => Promise<void>) | undefined;
+  afterLoad: ((metadata: EntityMetadata, rows: object[]) => MaybePromise<void>) | undefined;
+  /** The row that TypeORM is about to read for that comparison, if the statement that locked it has fetched it too. */
+  lockedRow: StoredRow | undefined;
   /** Runs once, before the first statement, while every row is still as it was. */
-  beforeFirstStatement: (() => Promise<void>) | undefined;
+  beforeFirstStatement: (() => Promise<void> | undefined) | undefined;
 
   private readonly granted = new Map<TableRules, Set<Action>>();
   private readonly statements = new Queue();
@@ -79,7 +82,7 @@ export class Write {
     readonly runner: QueryRunner,
     readonly options: WriteOptions,
   ) {
-    this.call = { ...outer, write: this, seesAllRows: true };
+    this.call = partOf(outer, { write: this, seesAllRows: true });
     this.isOwnTransaction = !runner.isTransactionActive;
     this.rows = new StoredRows(
       outer,
@@ -118,7 +121,7 @@ export class Write {
     await this.control(() => this.runner.startTransaction(setsIsolation ? 'READ COMMITTED' : undefined));
     try {
       const result = await inCall(this.call, () => work(this));
-      await this.commit();
+      if (!this.isOver) await this.commit();
       return result;
     } catch (error) {
       await this.rollback();
@@ -139,8 +142,10 @@ export class Write {
       if (this.failure) throw this.failure.error;
       try {
         const { beforeFirstStatement } = this;
-        this.afterLoad = this.beforeFirstStatement = undefined;
-        await beforeFirstStatement?.();
+        this.afterLoad = this.lockedRow = this.beforeFirstStatement = undefined;
+        const preparing = beforeFirstStatement?.();
+        if (preparing) await preparing;
+        this.finalChecks.beforeStatement();
         const result = await work();
         if (this.options.checksEachStatement) await this.runFinalChecks();
         return result;
@@ -171,17 +176,20 @@ export class Write {
   }
 
   /** Runs the final checks for what has been written so far. */
-  async runFinalChecks(): Promise<void> {
-    for (const table of await this.finalChecks.run()) this.noteGrant(table, 'create');
-    // A row that has passed is judged like any stored one by the later chunks of a `save`.
-    this.rows.newAndRemoved.inserted.clear();
-    this.hasPassedChecks = true;
+  runFinalChecks(): MaybePromise<void> {
+    return andThen(this.finalChecks.run(), (tables) => {
+      for (const table of tables) this.noteGrant(table, 'create');
+      // A row that has passed is judged like any stored one by the later chunks of a `save`.
+      this.rows.newAndRemoved.inserted.clear();
+      this.hasPassedChecks = true;
+    });
   }
 
   /** Commits once the final checks have passed, and reports the grants to `onDecision`. */
   async commit(): Promise<void> {
     if (this.isOver) return;
-    await this.runFinalChecks();
+    const checking = this.runFinalChecks();
+    if (checking) await checking;
     await this.control(() => this.runner.commitTransaction());
     this.isOver = true;
     const { scope, binding, where } = this.call;
@@ -204,7 +212,7 @@ export class Write {
 
   /** Starts or ends the transaction. Subscribers hear of that only if plain TypeORM would have had one. */
   private control(step: () => Promise<void>): Promise<void> {
-    return inCall({ ...this.call, isSilent: !this.isAnnounced }, step);
+    return inCall(partOf(this.call, { write: this, seesAllRows: true, isSilent: !this.isAnnounced }), step);
   }
 
   private noteGrant(table: TableRules, action: Action): void {

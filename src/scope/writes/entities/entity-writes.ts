@@ -1,5 +1,8 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
+import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { andThen, type MaybePromise } from '../../../support/maybe-promise.js';
 import { inCall, type ScopedCall } from '../../scoped-call.js';
+import type { Action } from '../../sql/placeholders.js';
 import { send } from '../../sql/send.js';
 import { callMethod, methodsNamed, copyWith, proxyWithMembers } from '../../typeorm/hooks.js';
 import { onRunner } from '../connection-turns.js';
@@ -11,8 +14,8 @@ import { Write } from '../write.js';
 import { judgeGivenRows } from './given-rows.js';
 import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
-import { lookAhead } from './look-ahead.js';
-import { type EntityWrite, noteLoaded, reach, type Reached } from './reached-objects.js';
+import { lookAhead, takesOneStatement } from './look-ahead.js';
+import { type EntityWrite, hasRelationSet, noteLoaded, reach, type Reached } from './reached-objects.js';
 import { groupedBy } from '../../../support/grouped-by.js';
 
 export const AFTER_EVENTS = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'].map(
@@ -24,22 +27,33 @@ interface BroadcastResult {
   promises: Promise<unknown>[];
 }
 
+type Broadcaster = QueryRunner['broadcaster'];
+
+/** What a broadcaster needs to hold events back. */
+interface Holding {
+  readonly write: Write;
+  readonly waiting: [name: string, args: unknown[]][];
+}
+
+async function release({ write, waiting }: Holding, checking: Promise<void>): Promise<void> {
+  await checking;
+  const result: BroadcastResult = { count: 0, promises: [] };
+  for (const [name, args] of waiting.splice(0))
+    callMethod(write.runner.broadcaster, name, [result, ...args.slice(1)]);
+  await Promise.all(result.promises);
+}
+
+const HELD_BACK = methodsNamed<Holding>(AFTER_EVENTS, (holding, name, args) => {
+  const { write, waiting } = holding;
+  const checking = waiting.length === 0 ? write.runFinalChecks() : undefined;
+  if (!checking && waiting.length === 0) return callMethod(write.runner.broadcaster, name, args);
+  waiting.push([name, args]);
+  return checking && (args[0] as BroadcastResult).promises.push(release(holding, checking));
+});
+
 /** Makes the "after" events wait for the final checks, in their usual place, so that a refused row sends no mail. */
-function afterFinalChecks(write: Write): QueryRunner['broadcaster'] {
-  const { broadcaster } = write.runner;
-  const waiting: [name: string, args: unknown[]][] = [];
-  const release = async (): Promise<void> => {
-    await write.runFinalChecks();
-    const result: BroadcastResult = { count: 0, promises: [] };
-    for (const [name, args] of waiting.splice(0)) callMethod(broadcaster, name, [result, ...args]);
-    await Promise.all(result.promises);
-  };
-  return copyWith(
-    broadcaster,
-    methodsNamed(AFTER_EVENTS, (_self, name, [result, ...args]) => {
-      if (waiting.push([name, args]) === 1) (result as BroadcastResult).promises.push(release());
-    }),
-  );
+function afterFinalChecks(write: Write): Broadcaster {
+  return Object.assign(copyWith(write.runner.broadcaster, HELD_BACK), { write, waiting: [] });
 }
 
 /** The query runner that TypeORM's `save` gets. Where it starts or ends a transaction, it acts on the write's. */
@@ -60,28 +74,29 @@ function runnerFor(write: Write): QueryRunner {
   });
 }
 
-async function evaluateRulesFor(
+function evaluateRulesFor(
   call: ScopedCall,
   reached: readonly Reached[],
   method: EntityWrite,
-): Promise<void> {
+): MaybePromise<void> {
+  let evaluating: MaybePromise<void> = undefined;
   for (const [metadata, items] of groupedBy(reached, (item) => item.metadata)) {
-    const table = call.scope.writeRules.of(metadata);
-    if (method !== 'save') await evaluateRulesEarly(call, table, 'delete');
-    const isKeyed = ({ entity }: Reached): boolean =>
-      !metadata.primaryColumns.some((column) => isAbsent(valueOn(entity, column)));
-    if (method === 'save' && items.some(isKeyed)) await evaluateRulesEarly(call, table, 'update');
-    if (method !== 'save' || items.every(isKeyed)) continue;
-    const given = metadata.columns.filter((column) =>
-      items.some(({ entity }) => !isAbsent(valueOn(entity, column))),
+    const evaluate = (action: Action, isGiven?: (column: ColumnMetadata) => boolean): void => {
+      const table = call.scope.writeRules.of(metadata);
+      evaluating = andThen(evaluating, () => evaluateRulesEarly(call, table, action, isGiven));
+    };
+    const keyed = items.filter(
+      ({ entity }) => !metadata.primaryColumns.some((it) => isAbsent(valueOn(entity, it))),
     );
-    await evaluateRulesEarly(
-      call,
-      table,
-      'create',
-      given.map(({ databaseName }) => databaseName),
-    );
+    if (method !== 'save') evaluate('delete');
+    if (method === 'save' && keyed.length > 0) evaluate('update');
+    if (method === 'save' && keyed.length < items.length)
+      evaluate('create', ({ databaseName }) => {
+        const column = metadata.findColumnWithDatabaseName(databaseName);
+        return column !== undefined && items.some(({ entity }) => !isAbsent(valueOn(entity, column)));
+      });
   }
+  return evaluating;
 }
 
 /** TypeORM's own `save` or `remove`, with every statement that it causes judged, in one transaction. */
@@ -108,20 +123,23 @@ export async function writeEntities(
     isEntityWrite: true,
   };
   let reached = reach(given, method);
-  await evaluateRulesFor(call, reached, method);
+  const evaluating = evaluateRulesFor(call, reached, method);
+  if (evaluating) await evaluating;
   const snapshots = reached.map(({ metadata, entity }) => new Snapshot(metadata, entity));
   const work = async (write: Write): Promise<unknown> => {
     await judgeGivenRows(write, reached, method);
+    const isJudged = !isLifted(call);
     const hidden = new HiddenRelations(write);
-    const fields = new HiddenFields(write, isLifted(call) ? [] : reached);
-    if (method !== 'remove' && !isLifted(call)) {
-      write.afterLoad = async (metadata, rows) => {
+    const fields = new HiddenFields(write, isJudged && !scope.fields.hidesNothing ? reached : []);
+    if (method !== 'remove' && isJudged) {
+      write.afterLoad = (metadata, rows) => {
+        if (scope.fields.hidesNothing && !reached.some(hasRelationSet)) return undefined;
         const items = noteLoaded(reached, metadata, rows);
         // Fields come first, so that nothing is decided by the stored value of a hidden one.
-        await fields.hide(metadata, items);
-        await hidden.keep(metadata, items);
+        return fields.hide(metadata, items).then(() => hidden.keep(metadata, items));
       };
-      write.beforeFirstStatement = () => lookAhead(write, reached, method);
+      write.beforeFirstStatement = () =>
+        takesOneStatement(reached) ? undefined : lookAhead(write, reached, method);
     }
     const result = await persistOn(runnerFor(write));
     hidden.restore();
@@ -133,7 +151,7 @@ export async function writeEntities(
     for (const snapshot of snapshots) snapshot.restore();
     reached = reach(given, method);
   };
-  return onRunner(scope.dataSource, manager.queryRunner, (runner) =>
+  return await onRunner(scope.dataSource, manager.queryRunner, (runner) =>
     Write.run(call, runner, options, work, undo),
   );
 }

@@ -7,6 +7,7 @@ import { refuseHiddenLinks } from '../judge/judge-fields.js';
 import { isAbsent, isSame, keyOn, toStored, valueOn, valuesOn } from '../rows/row-values.js';
 import { stamp } from '../rows/stamps.js';
 import type { StoredRow } from '../rows/stored-row.js';
+import type { Need } from '../rows/stored-rows.js';
 import type { Write } from '../write.js';
 import { type EntityWrite, type Reached } from './reached-objects.js';
 import { groupedBy } from '../../../support/grouped-by.js';
@@ -78,12 +79,18 @@ export async function judgeGivenRows(
     const { primaryColumns } = metadata;
     const keys = items.map(({ entity }) => keyOn(entity, primaryColumns));
     if (isJudged) for (const key of keys) judgeKey(write, table, action, key);
-    await rows.load(
-      metadata,
-      primaryColumns,
-      keys,
-      isJudged ? { actions: [action], lock: 'write' } : { actions: [], lock: 'none' },
-    );
+    // For a single object, the statement that locks its row also fetches what TypeORM would read next. MySQL takes two
+    // statements to lock, and may have an older row to show to TypeORM.
+    const withRecord =
+      reached.length === 1 &&
+      metadata === table.metadata &&
+      !metadata.discriminatorColumn &&
+      call.scope.dialect !== 'mysql';
+    const need: Need = isJudged
+      ? { actions: [action], lock: 'write', withRecord }
+      : { actions: [], lock: 'none' };
+    const loading = rows.load(metadata, primaryColumns, keys, need);
+    if (loading) await loading;
     if (isJudged && table.fields.length > 0) {
       // A link that goes because one of its ends is removed needs no right of its own.
       const named = items.filter(({ via }) => !via || method !== 'remove');
@@ -104,7 +111,8 @@ export async function judgeGivenRows(
       if (row) write.require(row, action);
       else if (!isSave && table.policy && hidesExistence(call)) throw new NotFoundException();
       if (row && isSave) refuseOverruled(write, item, row);
+      if (row?.record) write.lockedRow = row;
     }
-    if (isSave && isJudged) await refuseGuesses(write, items);
+    if (isSave && isJudged && items.some(({ via }) => via)) await refuseGuesses(write, items);
   }
 }

@@ -77,6 +77,18 @@ function ownChange(write: Write, { metadata, entity, row }: Reached, method: Ent
   return [new RowChange(table, row, method === 'recover' ? restored : given())];
 }
 
+/** For one object that has no list and is in no tree, TypeORM sends one statement, and there is nothing to gather. */
+export function takesOneStatement(reached: readonly Reached[]): boolean {
+  return (
+    reached.length === 1 &&
+    reached.every(
+      ({ metadata, entity }) =>
+        !metadata.treeType &&
+        metadata.relations.every((it) => it.isWithJoinColumn || loadedOn(it, entity) === undefined),
+    )
+  );
+}
+
 export async function lookAhead(
   write: Write,
   reached: readonly Reached[],

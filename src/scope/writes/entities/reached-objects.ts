@@ -6,6 +6,7 @@ import {
   type ObjectLiteral,
 } from 'typeorm';
 import type { RelationMetadata } from '../../../policy/schema/column-type.js';
+import { loadedOn } from '../../../policy/rule/scoped-lists.js';
 import { keyOn, labelOf } from '../rows/row-values.js';
 import type { StoredRow } from '../rows/stored-row.js';
 import { groupedBy } from '../../../support/grouped-by.js';
@@ -34,15 +35,15 @@ export function entitiesIn(dataSource: DataSource, [first, ...rest]: readonly un
   const hasTarget =
     rest.length > 0 &&
     (typeof first === 'function' || typeof first === 'string' || InstanceChecker.isEntitySchema(first));
-  const entities = [hasTarget ? rest[0] : first].flat();
-  if (!entities.every(isObject)) return [];
-  const targets = entities.map(
-    (entity) => (hasTarget ? first : entity.constructor) as EntityTarget<ObjectLiteral>,
-  );
-  if (!targets.every((target) => dataSource.hasMetadata(target))) return [];
-  return entities.map((entity, index) => {
-    return { entity, metadata: dataSource.getMetadata(targets[index] ?? '').findInheritanceMetadata(entity) };
-  });
+  const given = hasTarget ? rest[0] : first;
+  const found: Reached[] = [];
+  // TypeORM skips the holes of a sparse array, and so does `flat`.
+  for (const entity of Array.isArray(given) ? (given as unknown[]).flat(0) : [given]) {
+    const target = (hasTarget ? first : entity?.constructor) as EntityTarget<ObjectLiteral>;
+    if (!isObject(entity) || !dataSource.hasMetadata(target)) return [];
+    found.push({ entity, metadata: dataSource.getMetadata(target).findInheritanceMetadata(entity) });
+  }
+  return found;
 }
 
 const CASCADES: Record<EntityWrite, (relation: RelationMetadata) => boolean> = {
@@ -60,12 +61,17 @@ export function reach(given: readonly Reached[], method: EntityWrite): Reached[]
   // A Map's iterator goes on to the entries that are added meanwhile.
   for (const { metadata, entity } of reached.values()) {
     const relations = metadata.relations.filter(CASCADES[method]);
+    if (relations.length === 0) continue;
     for (const [via, related, target] of metadata.extractRelationValuesFromEntity(entity, relations)) {
       if (isObject(related) && !reached.has(related))
         reached.set(related, { metadata: target.findInheritanceMetadata(related), entity: related, via });
     }
   }
   return [...reached.values()];
+}
+
+export function hasRelationSet({ metadata, entity }: Reached): boolean {
+  return metadata.relations.some((relation) => loadedOn(relation, entity) !== undefined);
 }
 
 export const labelOn = (row: ObjectLiteral, { primaryColumns }: EntityMetadata): string =>

@@ -5,6 +5,7 @@ import { rootTable } from '../../../policy/conditions/tables.js';
 import type { ExtraRule } from '../../../policy/declaration/declaration.js';
 import { tableName } from '../../../policy/schema/dialect.js';
 import { idParserFor } from '../../../policy/schema/id-parser.js';
+import type { MaybePromise } from '../../../support/maybe-promise.js';
 import { columnsId } from '../../foreign-keys.js';
 import type { ScopedCall } from '../../scoped-call.js';
 import { valuesOf } from '../../sql/expression-values.js';
@@ -19,6 +20,8 @@ import type { CallerPath } from '../rules/policy-graph.js';
 import type { Reference, TableRules } from '../rules/write-rules.js';
 import { checkAfterUpdate } from './after-update.js';
 import { allPass, NewRows } from './new-rows.js';
+
+const tablesOf = (rows: readonly StoredRow[]): TableRules[] => [...new Set(rows.map(({ table }) => table))];
 
 /** Sets of values, each under a pair of keys. */
 class Groups<A, B, V> {
@@ -35,10 +38,8 @@ class Groups<A, B, V> {
   }
 }
 
-/** The checks that have been asked for since the last run. */
+/** The checks, other than `create`, that have been asked for since the last run. */
 class Waiting {
-  /** In the order in which they were written. */
-  readonly created = new Set<StoredRow>();
   readonly fieldsOfNew = new Groups<TableRules, ExtraRule, StoredRow>();
   readonly updated = new Map<TableRules, Set<StoredRow>>();
   readonly afterwards = new Groups<TableRules, Action, StoredRow>();
@@ -48,16 +49,29 @@ class Waiting {
 
 /** What must hold once everything is written. The judge asks for these checks, and they run before the commit. */
 export class FinalChecks {
-  private waiting = new Waiting();
+  /** The rows that need their `create` rule, in the order in which they were written. */
+  private readonly created = new Set<StoredRow>();
+  /** Those of them for which the latest statement has itself found the rule true. */
+  private readonly passed = new Set<StoredRow>();
+  private others: Waiting | undefined;
 
   constructor(
     private readonly call: ScopedCall,
     private readonly rows: StoredRows,
   ) {}
 
-  /** The row must satisfy its `create` rule as it is stored, with its defaults, links and parents. */
-  requireCreate(row: StoredRow): void {
-    if (row.table.policy) this.waiting.created.add(row);
+  /**
+   * The row must satisfy its `create` rule as it is stored, with its defaults, links and parents. `hasPassed`: the
+   * INSERT has returned that it does.
+   */
+  requireCreate(row: StoredRow, hasPassed = false): void {
+    if (row.table.policy) this.created.add(row);
+    if (hasPassed) this.passed.add(row);
+  }
+
+  /** Another statement may change a row that has passed, so that row is judged again. */
+  beforeStatement(): void {
+    if (this.passed.size > 0) this.passed.clear();
   }
 
   /** A row that the call has inserted must satisfy this `write` rule of a field. */
@@ -88,20 +102,32 @@ export class FinalChecks {
   }
 
   /** Runs the checks that are waiting. Gives the tables whose `create` rule has granted. */
-  async run(): Promise<TableRules[]> {
-    const { call, rows } = this;
-    const { created, fieldsOfNew, updated, afterwards, inserted, notCaller } = this.waiting;
-    this.waiting = new Waiting();
+  run(): MaybePromise<TableRules[]> {
+    const { others, passed } = this;
+    if (others === undefined && this.created.size === 0) return [];
+    const created = [...this.created];
+    const open = created.filter((row) => !passed.has(row));
+    const tables = tablesOf(created);
+    this.created.clear();
+    this.others = undefined;
+    if (others === undefined && open.length === 0) return tables;
+    return this.check(created, open, others ?? new Waiting()).then(() => tables);
+  }
 
+  private get waiting(): Waiting {
+    return (this.others ??= new Waiting());
+  }
+
+  private async check(created: StoredRow[], open: StoredRow[], waiting: Waiting): Promise<void> {
+    const { call, rows } = this;
+    const { fieldsOfNew, updated, afterwards, inserted, notCaller } = waiting;
     for (const [, reference, keys] of inserted) await this.checkInserted(reference, keys);
-    const tables = [...new Set([...created].map(({ table }) => table))];
-    for (const table of tables) await new NewRows(call, rows, table, 'create', [...created]).check();
+    for (const table of tablesOf(open)) await new NewRows(call, rows, table, 'create', created).check();
     for (const [table, rule, asked] of fieldsOfNew)
       await new NewRows(call, rows, table, rule, [...new Set([...created, ...asked])]).check(asked);
     for (const [table, asked] of updated) await checkAfterUpdate(call, rows, table, [...asked]);
     for (const [table, action, asked] of afterwards) await this.checkAfterwards(table, action, asked);
     for (const [table, path, keys] of notCaller) await this.checkNotCaller(table, path, keys.flat());
-    return tables;
   }
 
   private async checkInserted({ name, target, targetColumns }: Reference, keys: Key[]): Promise<void> {

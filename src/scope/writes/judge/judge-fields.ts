@@ -92,6 +92,7 @@ function isDefault(write: Write, { table }: RowChange, column: ColumnMetadata, v
 
 /** The `write` rules that a new row needs: those of the fields that it gives anything but their default. */
 export function fieldsGivenTo(write: Write, change: RowChange): ExtraRule[] {
+  if (change.table.fields.length === 0) return [];
   const { table, assigned = new Map<string, never>() } = change;
   return table.fields
     .filter(

@@ -2,6 +2,7 @@
 // The table under "Who may write what" in docs/writes.md says the same in words.
 import { columnTypeOf } from '../../../policy/schema/column-type.js';
 import { isPlainValue } from '../../../policy/schema/id-parser.js';
+import { andThen, type MaybePromise } from '../../../support/maybe-promise.js';
 import type { Key } from '../../sql/key-conditions.js';
 import type { Action } from '../../sql/placeholders.js';
 import { judgeFields } from './judge-fields.js';
@@ -12,14 +13,14 @@ import type { Reference, TableRules } from '../rules/write-rules.js';
 import type { Write } from '../write.js';
 
 /** Throws unless every change is permitted. What can be told only from the result is left to the final checks. */
-export async function judge(
+export function judge(
   write: Write,
   table: TableRules,
   action: Action,
   changes: readonly RowChange[],
   /** The changes that hold the statement's new rows, which an upsert judges apart from its updates. */
   inserts = changes,
-): Promise<void> {
+): MaybePromise<void> {
   // A stored row needs its own rule. A link, or a row with no policy, needs `update` on the rows that hold it.
   for (const { stored } of changes) if (stored) write.require(stored, action);
   for (const change of changes) {
@@ -27,8 +28,19 @@ export async function judge(
     if (change.after && !change.before)
       judgeKey(write, table, action, keyIn(change.after, table.metadata.primaryColumns));
   }
+  return andThen(write.related.load(table, changes), () =>
+    judgeRelated(write, table, action, changes, inserts),
+  );
+}
 
-  await write.related.load(table, changes);
+/** Judges what the changes mean for other rows, once those are loaded. */
+function judgeRelated(
+  write: Write,
+  table: TableRules,
+  action: Action,
+  changes: readonly RowChange[],
+  inserts: readonly RowChange[],
+): void {
   const isInStatement = newKeysIn(table, inserts);
   for (const change of changes) {
     const { stored, descendants } = change;

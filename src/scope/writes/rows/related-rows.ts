@@ -1,3 +1,4 @@
+import type { MaybePromise } from '../../../support/maybe-promise.js';
 import type { FieldGuard } from '../../fields/field-guards.js';
 import type { ScopedCall } from '../../scoped-call.js';
 import type { Key } from '../../sql/key-conditions.js';
@@ -24,7 +25,16 @@ export class RelatedRows {
   ) {}
 
   /** `isAhead`: the changes are only foreseen, so a row that they point at may be about to be inserted. */
-  async load(table: TableRules, changes: readonly RowChange[], isAhead = false): Promise<void> {
+  load(table: TableRules, changes: readonly RowChange[], isAhead = false): Promise<void> | undefined {
+    // Most updates change no watched column, and then only a field's rule can depend on another row.
+    const mayNeedRows =
+      table.fields.length > 0 ||
+      ((table.references.length > 0 || table.metadata.deleteDateColumn !== undefined) &&
+        changes.some(({ after, changed }) => after === undefined || changed.length > 0));
+    return mayNeedRows ? this.loadAll(table, changes, isAhead) : undefined;
+  }
+
+  private async loadAll(table: TableRules, changes: readonly RowChange[], isAhead: boolean): Promise<void> {
     const { metadata } = table;
     const needingDelete = changes.flatMap((change) =>
       (change.changesDeleteDate || change.moves()) && change.stored ? [change.stored.key] : [],
@@ -68,7 +78,9 @@ export class RelatedRows {
   /** The tenants that a row leads to, as text that is equal for equal sets. */
   tenantsOf(path: PathRest, row: StoredRow | undefined): string {
     return row
-      ? String(this.tenants.get(path)?.get(labelOf(row.table.metadata.primaryColumns, row.key)))
+      ? JSON.stringify(
+          this.tenants.get(path)?.get(labelOf(row.table.metadata.primaryColumns, row.key)) ?? null,
+        )
       : '';
   }
 
@@ -80,7 +92,7 @@ export class RelatedRows {
   ): Promise<void> {
     const { columns, target, targetColumns, needs, isCounted, isListed, inverse, toTenant = [] } = reference;
     const { dependency } = this.rows.locking;
-    const load = (keys: Key[], actions: Action[], lock = dependency): Promise<void> =>
+    const load = (keys: Key[], actions: Action[], lock = dependency): MaybePromise<void> =>
       this.rows.load(target, targetColumns, keys, { actions, lock, areExpected: !isAhead });
     const keysOf = (pick: (change: RowChange) => Key | undefined | false): Key[] =>
       changes.flatMap((change) => [pick(change) || []].filter((key) => key.length > 0));

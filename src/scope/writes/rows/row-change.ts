@@ -2,7 +2,7 @@ import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { escapeName } from '../../../policy/schema/dialect.js';
 import { covers } from '../../fields/field-guards.js';
 import type { Key } from '../../sql/key-conditions.js';
-import { isAbsent, isSame, keyIn, type RowValues } from './row-values.js';
+import { isAbsent, isSame, keyIn, merged, type RowValues } from './row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import type { StoredRow } from './stored-row.js';
 
@@ -23,21 +23,22 @@ export class RowChange {
     readonly assigned: RowValues | undefined,
     readonly isSoftDelete = false,
   ) {
-    this.after = assigned && (before ? new Map([...before.values, ...assigned]) : assigned);
-    // A hidden field counts as changed whenever it is assigned, or success would confirm a guess at its value.
-    const isHidden = (column: ColumnMetadata): boolean =>
-      table.fields.some(
-        (guard) =>
-          !guard.via &&
-          guard.field.read &&
-          covers(guard, column) &&
-          before?.allows(guard.field.read) === false,
-      );
-    const isChanged = (column: ColumnMetadata): boolean =>
-      assigned?.has(column.databaseName) === true &&
-      (isHidden(column) ||
-        !isSame(column, assigned.get(column.databaseName), before?.values.get(column.databaseName)));
-    this.changed = table.watched.filter(isChanged).map(({ databaseName }) => databaseName);
+    this.after = assigned && (before ? merged(before.values, assigned) : assigned);
+    const changed: string[] = [];
+    for (const column of table.watched) if (this.isChanged(column)) changed.push(column.databaseName);
+    this.changed = changed;
+  }
+
+  /** A hidden field counts as changed whenever it is assigned, or success would confirm a guess at its value. */
+  private isChanged(column: ColumnMetadata): boolean {
+    const { table, before, assigned } = this;
+    const name = column.databaseName;
+    if (!assigned?.has(name)) return false;
+    if (!isSame(column, assigned.get(name), before?.values.get(name))) return true;
+    return table.fields.some(
+      (guard) =>
+        !guard.via && guard.field.read && covers(guard, column) && before?.allows(guard.field.read) === false,
+    );
   }
 
   /** The row, if it was there before the call. */
@@ -73,8 +74,9 @@ export class RowChange {
 
   /** A stored row changes a reference that its rules delegate through. A transfer of that column has its own rule. */
   moves(transferred?: string): boolean {
+    if (this.changed.length === 0 || this.stored === undefined) return false;
     const columns = this.table.references.flatMap((it) => (it.isDelegated ? it.columns : []));
-    return this.stored !== undefined && this.changes(columns.filter((it) => it.databaseName !== transferred));
+    return this.changes(columns.filter((it) => it.databaseName !== transferred));
   }
 
   changes(columns: readonly ColumnMetadata[]): boolean {

@@ -7,6 +7,7 @@ import { columnSql, hasOneOf, type Key, Parameters } from '../../sql/key-conditi
 import { type Lock, lockClause, ON_PRIMARY_KEY } from '../../sql/locks.js';
 import { type Action, PLACEHOLDER_START, rulePlaceholder } from '../../sql/placeholders.js';
 import { sendTemplate } from '../../sql/send.js';
+import type { QueryResult } from '../../typeorm/internals.js';
 import { isAbsent, labelOf, type RowValues, toProperty, toStored } from './row-values.js';
 import type { PathRest } from '../rules/policy-graph.js';
 
@@ -46,7 +47,14 @@ function plainCondition({ among, prefix, where }: Selection): string | undefined
 }
 
 export function narrowed(selection: Selection, condition: string): Selection {
-  return { ...selection, where: `${condition} AND (${selection.where})`, among: plainCondition(selection) };
+  const { prefix, where, parameters, isByKey } = selection;
+  return {
+    prefix,
+    where: `${condition} AND (${where})`,
+    parameters,
+    isByKey,
+    among: plainCondition(selection),
+  };
 }
 
 /** Selects a column as text where a driver may round a large integer, or drop a timestamp's microseconds. */
@@ -117,7 +125,7 @@ export class RowQueries {
       ),
       ...asked.map((sql, index) => `${sql} AS scope_a${index}`),
     ];
-    const records = await this.run(list.join(', '), metadata, selection, lock);
+    const { records } = await this.run(list.join(', '), metadata, selection, lock);
     return records.map((record) => ({
       key: keyOfRecord(metadata, record),
       values: new Map(
@@ -128,8 +136,8 @@ export class RowQueries {
   }
 
   async count(metadata: EntityMetadata, selection: Selection): Promise<number> {
-    const [record] = await this.run('COUNT(*) AS scope_count', metadata, selection, 'none');
-    return Number(record?.scope_count);
+    const { records } = await this.run('COUNT(*) AS scope_count', metadata, selection, 'none');
+    return Number(records[0]?.scope_count);
   }
 
   /** For each row, by the label of its key, the sorted labels of what a path leads to, such as its tenants. */
@@ -185,16 +193,16 @@ export class RowQueries {
     );
   }
 
-  private async run(
+  private run(
     list: string,
     metadata: EntityMetadata,
     selection: Selection,
     lock: Lock,
-  ): Promise<ObjectLiteral[]> {
+  ): Promise<QueryResult> {
     const { prefix = '', where, parameters, isByKey } = selection;
     const { dialect } = this.call.scope;
     const hint = dialect === 'mysql' && lock !== 'none' && isByKey ? ON_PRIMARY_KEY : '';
     const template = `${prefix}SELECT ${list} FROM ${tableName(metadata)}${hint} WHERE ${where}${lockClause(lock, dialect)}`;
-    return (await sendTemplate(this.call, this.runner, template, parameters.values)).records;
+    return sendTemplate(this.call, this.runner, template, parameters.values);
   }
 }

@@ -51,12 +51,20 @@ export function valuesOn(row: ObjectLiteral, columns: readonly ColumnMetadata[])
   return new Map(columns.map((column) => [column.databaseName, toStored(column, valueOn(row, column))]));
 }
 
+/** The values of both, those of `later` where both have one. */
+export function merged(earlier: RowValues, later: RowValues): RowValues {
+  if (earlier.size === 0) return later;
+  const values = new Map(earlier);
+  for (const [name, value] of later) values.set(name, value);
+  return values;
+}
+
 export function keyIn(values: RowValues, columns: readonly ColumnMetadata[]): Key {
   return columns.map(({ databaseName }) => values.get(databaseName));
 }
 
 export function keyOn(row: ObjectLiteral, columns: readonly ColumnMetadata[]): Key {
-  return keyIn(valuesOn(row, columns), columns);
+  return columns.map((column) => toStored(column, valueOn(row, column)));
 }
 
 /** `jsonb` does not keep the order of an object's keys. */
@@ -80,10 +88,11 @@ const hasOneSpelling = (value: unknown): boolean =>
 function textOf(column: ColumnMetadata, value: unknown): string | null {
   if (isAbsent(value)) return null;
   if (column.type === 'jsonb' || column.type === 'json')
-    return inKeyOrder(typeof value === 'string' ? value : JSON.stringify(value));
-  if (types.isUint8Array(value)) return `bytes ${Buffer.from(value).toString('hex')}`;
-  if (types.isDate(value)) return `date ${value.getTime()}`;
-  if (typeof value === 'object') return `object ${JSON.stringify(value)}`;
+    return `json ${inKeyOrder(typeof value === 'string' ? value : JSON.stringify(value))}`;
+  if (typeof value === 'object') {
+    if (types.isUint8Array(value)) return `bytes ${Buffer.from(value).toString('hex')}`;
+    return types.isDate(value) ? `date ${value.getTime()}` : `object ${JSON.stringify(value)}`;
+  }
   const { kind, name, dialect } = columnTypeOf(column);
   const text = String(typeof value === 'boolean' ? Number(value) : (value as string));
   if ((kind === 'text' || kind === 'uuid') && !hasOneSpelling(value)) return `${typeof value} ${text}`;
@@ -148,16 +157,20 @@ export function isStoredAsGiven(column: ColumnMetadata, value: unknown): boolean
 
 /** A key as text, for maps. Unlike a collation, it tells `alice` from `ALICE`. */
 export function labelOf(columns: readonly ColumnMetadata[], key: Key): string {
+  const [only] = columns;
+  if (only && columns.length === 1) return textOf(only, key[0]) ?? 'null';
   return JSON.stringify(columns.map((column, index) => textOf(column, key[index])));
 }
 
 export function isSame(column: ColumnMetadata, one: unknown, other: unknown): boolean {
-  return typeof one !== 'function' && textOf(column, one) === textOf(column, other);
+  if (typeof one === 'function') return false;
+  if (isAbsent(one) || isAbsent(other)) return isAbsent(one) && isAbsent(other);
+  return one === other || textOf(column, one) === textOf(column, other);
 }
 
 /** Tells a row from every other in the data source. */
 export function rowName({ tablePath, primaryColumns }: EntityMetadata, key: Key): string {
-  return tablePath + labelOf(primaryColumns, key);
+  return `${tablePath}\0${labelOf(primaryColumns, key)}`;
 }
 
 /** An entity-like object that has only the properties of these columns, nested where they are embedded. */

@@ -44,30 +44,27 @@ export function stamp(
   const { authentication } = caller;
   if (authentication === undefined) return [];
   const owner = policy.ownerPaths.find(({ storedColumn }) => storedColumn)?.storedColumn;
-  const stamps = [
-    [owner, authentication.id],
-    [policy.tenantPath?.storedColumn, authentication.tenantId],
-  ] as const;
-  return stamps.flatMap(([column, id]) => {
+  const stamped: ColumnMetadata[] = [];
+  const fill = (column: ColumnMetadata | undefined, id: unknown): void => {
     if (!column || column.isGenerated || id === undefined || !isWanted(column) || !isUnset(column, row))
-      return [];
+      return;
     const stored = storedId(column, id);
     if (stored !== undefined) assign(column, row, asRead(column, stored));
     else if (!system) {
-      throw denial(
-        call,
-        metadata,
-        'create',
-        `the caller's id cannot be a value of ${metadata.name}.${column.propertyPath}`,
-      );
+      const reason = `the caller's id cannot be a value of ${metadata.name}.${column.propertyPath}`;
+      throw denial(call, metadata, 'create', reason);
     }
-    return [column];
-  });
+    stamped.push(column);
+  };
+  fill(owner, authentication.id);
+  fill(policy.tenantPath?.storedColumn, authentication.tenantId);
+  return stamped;
 }
 
 /** The object itself, and those that are embedded in it at any depth. */
 function withEmbedded(holder: unknown, embeddeds: EntityMetadata['embeddeds']): ObjectLiteral[] {
   if (typeof holder !== 'object' || holder === null) return [];
+  if (embeddeds.length === 0) return [holder];
   const inner = embeddeds.flatMap((embedded) =>
     withEmbedded((holder as ObjectLiteral)[embedded.propertyName], embedded.embeddeds),
   );

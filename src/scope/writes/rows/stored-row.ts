@@ -24,6 +24,8 @@ export class StoredRow {
   /** `values` as they were when the write first changed the row. */
   valuesBefore: RowValues | undefined;
   lock: Lock = 'none';
+  /** Every column that TypeORM would select, as the driver gave it, by its escaped name. Only read if asked for. */
+  record: ReadonlyMap<string, unknown> | undefined;
   /** The row was soft-deleted when the write first read it. In `recover` and `restore` that does not count. */
   wasSoftDeleted: boolean | undefined;
 
@@ -36,7 +38,8 @@ export class StoredRow {
   }
 
   get isNew(): boolean {
-    return this.newAndRemoved.inserted.has(this.name);
+    const { inserted } = this.newAndRemoved;
+    return inserted.size > 0 && inserted.has(this.name);
   }
 
   get isDeleted(): boolean {

@@ -1,12 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ColumnMetadata, columnTypeOf } from '../../../policy/schema/column-type.js';
 import { tableName } from '../../../policy/schema/dialect.js';
+import { andThen, type MaybePromise } from '../../../support/maybe-promise.js';
 import type { ScopedCall } from '../../scoped-call.js';
 import { type Key, positionAmong } from '../../sql/key-conditions.js';
 import type { Lock } from '../../sql/locks.js';
 import type { Action } from '../../sql/placeholders.js';
 import { byKeys, narrowed, type RowQueries, type Selection } from './row-queries.js';
-import { isPossible, keyIn, labelOf, type RowValues } from './row-values.js';
+import { isPossible, keyIn, labelOf, merged, type RowValues } from './row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
 import { type NewAndRemoved, StoredRow } from './stored-row.js';
 
@@ -16,6 +17,8 @@ export interface Need {
   readonly lock: Lock;
   /** The rows ought to be there, so one that an old snapshot lacks is looked for again. */
   readonly areExpected?: boolean;
+  /** Each row's `record` is wanted too. */
+  readonly withRecord?: boolean;
 }
 
 export interface Locking {
@@ -31,6 +34,17 @@ const COMPOSITE_KEYS_AT_ONCE = 1000;
 
 function* chunksOf<T>(items: readonly T[], size: number): Iterable<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}
+
+/** Whether the database calls two values of this column equal only if their labels are. */
+function isExact(column: ColumnMetadata): boolean {
+  const { kind, looseText, uuidAsText } = columnTypeOf(column);
+  return (kind === 'integer' || kind === 'text' || kind === 'uuid') && !looseText && !uuidAsText;
+}
+
+function withFieldRules(actions: readonly Action[], { fields }: TableRules): Action[] {
+  const rules = fields.flatMap(({ field, via }) => (via ? [] : [field.read ?? [], field.write].flat()));
+  return [...new Set([...actions, ...rules])];
 }
 
 /** Reads and locks the rows that one write depends on, each once, and many at a time. */
@@ -56,56 +70,80 @@ export class StoredRows {
   inserted(table: TableRules, key: Key, given: RowValues = new Map()): StoredRow {
     const { primaryColumns } = table.metadata;
     const row = this.rowAt(table, key);
-    row.values = new Map([...given, ...primaryColumns.map((it, at) => [it.databaseName, key[at]] as const)]);
+    const values = new Map(given);
+    primaryColumns.forEach(({ databaseName }, at) => values.set(databaseName, key[at]));
+    row.values = values;
     this.index(table, primaryColumns).set(labelOf(primaryColumns, key), row);
     this.newAndRemoved.inserted.add(row.name);
     return row;
   }
 
   /** Finds rows by some of their columns, as the database compares them. It asks only what is not known yet. */
-  async load(
+  load(
     metadata: EntityMetadata,
     columns: readonly ColumnMetadata[],
     keys: readonly Key[],
     wanted: Need,
-  ): Promise<void> {
-    if (keys.length === 0) return;
+  ): MaybePromise<void> {
+    const possible = keys.filter((key) => columns.every((column, at) => isPossible(column, key[at])));
+    if (possible.length === 0) return undefined;
     const table = this.rulesOf(metadata);
-    const need = await this.withoutNeedlessLock(table, wanted);
-    const index = this.index(table, columns);
-    const possible = keys.filter((key) =>
-      columns.every((column, position) => isPossible(column, key[position])),
-    );
-    const open = new Map(possible.map((key) => [labelOf(columns, key), key]));
-    for (const label of open.keys()) if (this.satisfies(index.get(label), need)) open.delete(label);
-
-    const isPrimary = columns.every((column, position) => column === table.metadata.primaryColumns[position]);
-    const selectionOf = (some: readonly Key[]): Selection => ({
-      ...byKeys(table.metadata, columns, some),
-      isByKey: isPrimary && some.length > 1,
+    return andThen(this.withoutNeedlessLock(table, wanted), (need) => {
+      const index = this.index(table, columns);
+      const open = new Map<string, Key>();
+      for (const key of possible) {
+        const label = labelOf(columns, key);
+        if (!this.satisfies(index.get(label), need)) open.set(label, key);
+      }
+      return open.size === 0 ? undefined : this.loadOpen(table, columns, [...open], need);
     });
-    for (const chunk of chunksOf(
-      [...open.values()],
-      columns.length > 1 ? COMPOSITE_KEYS_AT_ONCE : Infinity,
-    )) {
-      const unmatched = (): Key[] => chunk.filter((key) => !index.has(labelOf(columns, key)));
-      const note = async (rows: readonly StoredRow[]): Promise<void> => {
-        for (const row of rows) index.set(labelOf(columns, keyIn(row.values, columns)), row);
-        if (rows.length > 0) await this.matchLoosely(table, columns, unmatched);
+  }
+
+  private async loadOpen(
+    table: TableRules,
+    columns: readonly ColumnMetadata[],
+    open: readonly (readonly [label: string, key: Key])[],
+    need: Need,
+  ): Promise<void> {
+    const index = this.index(table, columns);
+    const isPrimary = columns.every((column, position) => column === table.metadata.primaryColumns[position]);
+    const selectionOf = (some: readonly Key[]): Selection => {
+      const { where, parameters } = byKeys(table.metadata, columns, some);
+      return { where, parameters, isByKey: isPrimary && some.length > 1 };
+    };
+    const labelOn = ({ values }: StoredRow): string => labelOf(columns, keyIn(values, columns));
+    const size = columns.length > 1 ? COMPOSITE_KEYS_AT_ONCE : open.length;
+    for (let start = 0; start < open.length; start += size) {
+      const chunk = open.slice(start, start + size);
+      const keysNotIn = (labels: { has(label: string): boolean }): Key[] =>
+        chunk.filter(([label]) => !labels.has(label)).map(([, key]) => key);
+      const unmatched = (): Key[] => keysNotIn(index);
+      const note = (rows: readonly StoredRow[]): Promise<void> | undefined => {
+        for (const row of rows) index.set(labelOn(row), row);
+        return rows.length > 0 && !columns.every(isExact)
+          ? this.matchLoosely(table, columns, unmatched)
+          : undefined;
       };
-      await note(await this.select(table, selectionOf(chunk), need, columns, chunk.length));
+      const others = (locked: readonly StoredRow[]): Selection | undefined =>
+        locked.length < chunk.length ? selectionOf(keysNotIn(new Set(locked.map(labelOn)))) : undefined;
+      const selection = selectionOf(chunk.map(([, key]) => key));
+      const matching = note(await this.select(table, selection, need, columns, others));
+      if (matching) await matching;
       if (need.areExpected && this.locking.hasOldSnapshot && unmatched().length > 0)
         await note(await this.read(table, selectionOf(unmatched()), { ...need, lock: 'write' }, columns));
     }
   }
 
-  /** All rows that match. No lock is waited for on a row that is not permitted. */
+  /**
+   * All rows that match. No lock is waited for on a row that is not permitted. `besides` narrows the selection to where
+   * other rows may be, once some are locked.
+   */
   async select(
     table: TableRules,
     selection: Selection,
     need: Need,
     columns: readonly ColumnMetadata[] = [],
-    most = Infinity,
+    besides = (_locked: readonly StoredRow[]): Selection | undefined => selection,
   ): Promise<StoredRow[]> {
     const { metadata, policy, holders } = table;
     const { dialect } = this.call.scope;
@@ -113,20 +151,21 @@ export class StoredRows {
     if (need.lock === 'none' || dialect === 'sqlite' || (isFree && dialect === 'postgres'))
       return this.read(table, selection, need, columns);
 
-    const locked = new Set<StoredRow>();
+    let locked: StoredRow[] = [];
     if (dialect === 'postgres' && policy && holders.length === 0) {
       // PostgreSQL locks only the rows that pass the condition, so one statement does where all are permitted.
       const isPermitted = need.actions
         .map((action) => this.queries.rule(metadata, action, 'none', selection))
         .join(' OR ');
-      for (const row of await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns))
-        locked.add(row);
-      if (locked.size >= most) return [...locked];
+      locked = await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns);
     }
+    const rest = locked.length === 0 ? selection : besides(locked);
+    if (rest === undefined) return locked;
 
     // Permitted rows that are not locked yet are found here, on PostgreSQL those that have arrived meanwhile.
-    const found = await this.read(table, selection, { ...need, lock: 'none' }, columns);
-    const others = found.filter((row) => !locked.has(row));
+    const found = await this.read(table, rest, { ...need, lock: 'none' }, columns);
+    const isLocked = new Set(locked);
+    const others = found.filter((row) => !isLocked.has(row));
     const refused = others.filter((row) => !this.isPermitted(row, need));
     const keys = others.filter((row) => this.isPermitted(row, need)).map(({ key }) => key);
     if (keys.length === 0) return [...locked, ...refused];
@@ -145,10 +184,7 @@ export class StoredRows {
     const { lock } = need;
     // The field rules are asked in the same statement, since they too are about the row before it changes.
     const isWritten = need.actions.some((action) => action !== 'read' && !action.startsWith('@'));
-    const fieldRules = table.fields.flatMap(({ field, via }) =>
-      isWritten && !via ? [field.read ?? [], field.write].flat() : [],
-    );
-    const actions = [...new Set([...need.actions, ...fieldRules])];
+    const actions = isWritten && table.fields.length > 0 ? withFieldRules(need.actions, table) : need.actions;
     const ruleLock = lock === 'none' ? lock : this.locking.dependency;
     const asked = policy
       ? actions.map(
@@ -156,21 +192,26 @@ export class StoredRows {
             `CASE WHEN ${this.queries.rule(metadata, action, ruleLock, selection)} THEN 1 ELSE 0 END`,
         )
       : [];
-    const columns = [...new Set([...watched, ...more])];
+    const recorded = need.withRecord ? table.selected : [];
+    const firstRecorded = asked.length;
+    for (const name of recorded) asked.push(`${tableName(metadata)}.${name}`);
+    const columns = more.every((it) => watched.includes(it)) ? watched : [...new Set([...watched, ...more])];
     const isFinal = lock !== 'none' || this.call.scope.dialect === 'sqlite';
     const rows = (await this.queries.select(metadata, selection, { columns, asked, lock })).map(
       ({ key, values, answers }) => {
         const row = this.rowAt(table, key);
-        row.values = new Map([...row.values, ...values]);
+        row.values = merged(row.values, values);
         row.wasSoftDeleted ??= row.isDeleted && !this.queries.withDeleted;
         if (STRENGTH[lock] > STRENGTH[row.lock]) row.lock = lock;
+        if (need.withRecord && isFinal)
+          row.record = new Map(recorded.map((name, at) => [name, answers[firstRecorded + at]]));
         actions.forEach((action, index) =>
           this.noteVerdict(row, action, !policy || Number(answers[index]) === 1, isFinal),
         );
         return row;
       },
     );
-    if (isWritten) await this.loadHolders(table, rows, ruleLock);
+    if (isWritten && table.holders.length > 0) await this.loadHolders(table, rows, ruleLock);
     return rows;
   }
 
@@ -181,7 +222,7 @@ export class StoredRows {
   }
 
   private async loadHolders({ holders }: TableRules, found: readonly StoredRow[], lock: Lock): Promise<void> {
-    const rows = holders.length === 0 ? [] : found.filter((row) => !this.loadingHolders.has(row));
+    const rows = found.filter((row) => !this.loadingHolders.has(row));
     if (rows.length === 0) return;
     for (const row of rows) this.loadingHolders.add(row);
     for (const { columns, target, targetColumns } of holders) {
@@ -205,12 +246,8 @@ export class StoredRows {
     columns: readonly ColumnMetadata[],
     unmatched: () => Key[],
   ): Promise<void> {
-    const isExact = (column: ColumnMetadata): boolean => {
-      const { kind, looseText, uuidAsText } = columnTypeOf(column);
-      return ['integer', 'text', 'uuid'].includes(kind) && !looseText && !uuidAsText;
-    };
     const { metadata } = table;
-    for (let keys = columns.every(isExact) ? [] : unmatched(); keys.length > 0; keys = unmatched()) {
+    for (let keys = unmatched(); keys.length > 0; keys = unmatched()) {
       if ((await this.queries.count(metadata, byKeys(metadata, columns, keys))) === 0) return;
       for (const chunk of chunksOf(keys, COMPOSITE_KEYS_AT_ONCE)) {
         const selection = byKeys(metadata, columns, chunk);
@@ -226,10 +263,12 @@ export class StoredRows {
   }
 
   /** Nothing can take away a right to read that holds for every row, so no lock is needed for it. */
-  private async withoutNeedlessLock({ metadata, policy }: TableRules, need: Need): Promise<Need> {
-    if (policy === undefined || need.lock === 'none' || need.actions.join() !== 'read') return need;
-    const { constant } = await this.call.binding.condition(metadata, 'read');
-    return constant === undefined ? need : { ...need, lock: 'none' };
+  private withoutNeedlessLock({ metadata, policy }: TableRules, need: Need): MaybePromise<Need> {
+    const isOnlyRead = need.actions.length === 1 && need.actions[0] === 'read';
+    if (policy === undefined || need.lock === 'none' || !isOnlyRead) return need;
+    return andThen(this.call.binding.condition(metadata, 'read'), ({ constant }) =>
+      constant === undefined ? need : { ...need, lock: 'none' },
+    );
   }
 
   private isPermitted(row: StoredRow, { actions }: Need): boolean {
@@ -266,7 +305,8 @@ export class StoredRows {
   private index(table: TableRules, columns: readonly ColumnMetadata[]): Map<string, StoredRow> {
     let indexes = this.indexes.get(table);
     if (indexes === undefined) this.indexes.set(table, (indexes = new Map<string, never>()));
-    const name = columns.map(({ databaseName }) => databaseName).join('\0');
+    let name = '';
+    for (const { databaseName } of columns) name += `${databaseName}\0`;
     let index = indexes.get(name);
     if (index === undefined) indexes.set(name, (index = new Map<string, StoredRow>()));
     return index;

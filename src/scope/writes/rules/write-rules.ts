@@ -1,6 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
+import { escapeName } from '../../../policy/schema/dialect.js';
 import { AFTER_UPDATE } from '../../../policy/declaration/declaration.js';
+import type { ClassPolicy } from '../../../policy/entity/class-policy.js';
+import { Problems } from '../../../support/config-error.js';
 import type { EntityPolicy } from '../../../policy/entity/entity-policy.js';
 import type { DataSourceScope } from '../../data-source-scope.js';
 import type { FieldGuard } from '../../fields/field-guards.js';
@@ -38,6 +41,8 @@ export interface TableRules {
    * that its own statement has changed, so a parent that was just updated would count as missing.
    */
   readonly needsCheckFirst: boolean;
+  /** Its `create` rule reads no column and no related row, but for what `isOwner()` and the tenant boundary read. */
+  readonly createsByOwnerAlone: boolean;
   readonly references: readonly Reference[];
   readonly holders: readonly Holder[];
   readonly callerPaths: readonly CallerPath[];
@@ -53,6 +58,8 @@ export interface TableRules {
   readonly afterUpdate: readonly ColumnMetadata[] | undefined;
   /** Every column whose new value has to be judged. */
   readonly watched: readonly ColumnMetadata[];
+  /** The escaped names of the stored columns that TypeORM selects. */
+  readonly selected: readonly string[];
 }
 
 /** Joins what the policies read with how the entities refer to one another. */
@@ -221,6 +228,7 @@ export class WriteRules {
       isGranting: use.isGranting === true,
       isParent: use.isParent === true,
       needsCheckFirst: use.readsItself === true && this.scope.dialect === 'postgres',
+      createsByOwnerAlone: policy?.classPolicies.every(readsOnlyOwner) === true,
       references,
       holders,
       callerPaths: use.callerPaths,
@@ -230,11 +238,19 @@ export class WriteRules {
       holds: new Map(metadata.columns.map((column) => [column.databaseName, this.graph.key([column]).holds])),
       fields,
       afterUpdate,
+      selected: metadata.columns
+        .filter(({ isSelect, isVirtualProperty }) => isSelect && !isVirtualProperty)
+        .map(({ databaseName }) => escapeName(metadata, databaseName)),
       watched: watched.filter(
         ({ databaseName }, index) => watched.findIndex((it) => it.databaseName === databaseName) === index,
       ),
     };
   }
+}
+
+function readsOnlyOwner(policy: ClassPolicy): boolean {
+  const rule = new Problems().attempt(() => policy.rule('create'));
+  return rule?.columnReads.length === 0 && rule.delegations.size === 0 && rule.shape.relations.size === 0;
 }
 
 /** Whether callers can add themselves to this list, since its `create` rule is `isOwner()` and the new row meets it. */

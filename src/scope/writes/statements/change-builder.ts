@@ -1,7 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { columnTypeOf } from '../../../policy/schema/column-type.js';
 import { tableName } from '../../../policy/schema/dialect.js';
-import { guardsReadBy } from '../../fields/field-guards.js';
+import { andThen, rejecting } from '../../../support/maybe-promise.js';
+import { guardsReadBy, type ReadGuard } from '../../fields/field-guards.js';
 import { maskedCriteria, maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
 import { Parameters } from '../../sql/key-conditions.js';
@@ -43,18 +44,14 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       return super.where(where, parameters);
     }
 
-    override scopeConditions(): string[] {
-      if (this.parts !== undefined) return this.parts ? [ROWS_PLACEHOLDER] : [];
+    override scopeCondition(): string {
+      if (this.parts !== undefined) return this.parts ? ROWS_PLACEHOLDER : '';
       const metadata = mainEntityOf(this);
       const table = metadata && this.scope.writeRules.of(metadata);
-      if (!table?.isGuarded) return [];
+      if (!table?.isGuarded) return '';
       if (!table.policy) notOffered(`The SQL of a write to ${table.metadata.name}`, 'Use execute().');
-      return [
-        rulePlaceholder(table.metadata, this.action, {
-          qualifier: tableName(table.metadata),
-          isChange: true,
-        }),
-      ];
+      const use = { qualifier: tableName(table.metadata), isChange: true };
+      return rulePlaceholder(table.metadata, this.action, use);
     }
 
     override createWhereExpression(): string {
@@ -72,7 +69,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
 
     override createReturningExpression(kind: string): string {
       const [list, metadata] = [super.createReturningExpression(kind), mainEntityOf(this)];
-      if (!metadata || !this.parts) return list;
+      if (!metadata || !this.parts || this.scope.fields.hidesNothing) return list;
       return maskedReturning(this.scope, metadata, list, {
         qualifier: tableName(metadata),
         withFlags: !hasReturning(this),
@@ -105,7 +102,7 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       const copy = copyWith(this, {
         parts: isJudged ? { keyed: write?.options.isEntityWrite ? named : undefined } : false,
       });
-      return executeThrough(call, copy, original, (template) => {
+      return await executeThrough(call, copy, original, (template) => {
         const statement = metadata && isJudged ? copy.statement(call, metadata, template) : undefined;
         const proceed = (): ReturnType<typeof sendTemplate> => {
           if (statement === undefined)
@@ -129,31 +126,16 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
       { sql, parameters, runner }: Template,
     ): ChangeStatement {
       const { where = '', set, keyed } = this.parts || {};
-      const { queryType, extraReturningColumns, orderBys } = this.expressionMap;
+      const { queryType, extraReturningColumns } = this.expressionMap;
       const withNames = (part: string): string => this.replacePropertyNamesForTheWholeQuery(part);
       const named = new Parameters(parameters);
       const assigned = set === undefined ? undefined : this.assignedIn(asTemplate(set), metadata, parameters);
-      // An increment of a number shows nothing of it, so it needs no right to read. MySQL's error would quote a text.
-      const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
-        const text = typeof value === 'function' ? (value as () => string)().trim() : '';
-        const column = metadata.findColumnWithDatabaseName(name);
-        const isNumber = column && ['integer', 'decimal', 'float'].includes(columnTypeOf(column).kind);
-        return isNumber &&
-          text.startsWith(this.escape(name)) &&
-          /^ [+-] -?[\d.]+$/.test(text.slice(this.escape(name).length))
-          ? []
-          : text;
-      });
       return {
         table: call.scope.writeRules.of(metadata),
         action: this.action,
         kind: queryType,
         assigned,
-        reads: guardsReadBy(
-          withNames(` ${[...computed, ...Object.keys(orderBys)].join(' , ')} `),
-          call.scope.fields.hidingIn(metadata.tablePath),
-          metadata,
-        ),
+        reads: this.hiddenFieldsReadBy(metadata, assigned),
         revealsRows:
           hasReturning(this) || extraReturningColumns.some(({ asExpression }) => asExpression !== undefined),
         keys:
@@ -166,15 +148,35 @@ export function scopedChange(Base: BuilderClass<ChangeBuilder & Scoped>): Builde
           where: withNames(where).slice(' WHERE '.length).replace(ROWS_PLACEHOLDER, '1 = 1'),
           parameters: named,
         }),
-        send: async (rows) => {
-          const [text, values] = await call.binding.statement(
-            sql.replace(ROWS_PLACEHOLDER, () => rows.where),
-            named.values,
-          );
+        send: (rows) => {
+          const template = sql.replace(ROWS_PLACEHOLDER, () => rows.where);
           const mayScan = rows.isByKey === true && call.scope.dialect === 'mysql';
-          return send(runner, mayScan ? alongPrimaryKey(text, tableName(metadata)) : text, values);
+          return rejecting(() =>
+            andThen(call.binding.statement(template, named.values), ([text, values]) =>
+              send(runner, mayScan ? alongPrimaryKey(text, tableName(metadata)) : text, values),
+            ),
+          );
         },
       };
+    }
+
+    /** The hidden fields that the statement's SQL values or its order may read. */
+    private hiddenFieldsReadBy(metadata: EntityMetadata, assigned: RowValues | undefined): ReadGuard[] {
+      const guards = this.scope.fields.hidingIn(metadata.tablePath);
+      if (guards.length === 0) return [];
+      // An increment of a number shows nothing of it, so it needs no right to read. MySQL's error would quote a text.
+      const computed = [...(assigned ?? [])].flatMap(([name, value]) => {
+        const text = typeof value === 'function' ? (value as () => string)().trim() : '';
+        const column = metadata.findColumnWithDatabaseName(name);
+        const isNumber = column && ['integer', 'decimal', 'float'].includes(columnTypeOf(column).kind);
+        return isNumber &&
+          text.startsWith(this.escape(name)) &&
+          /^ [+-] -?[\d.]+$/.test(text.slice(this.escape(name).length))
+          ? []
+          : text;
+      });
+      const sql = ` ${[...computed, ...Object.keys(this.expressionMap.orderBys)].join(' , ')} `;
+      return guardsReadBy(this.replacePropertyNamesForTheWholeQuery(sql), guards, metadata);
     }
 
     /** Read from the statement's own SET clause, so that SQL in one value cannot set a second column unseen. */

@@ -86,7 +86,7 @@ export async function sendCriteriaWrite(
 ): Promise<QueryResult> {
   const { table, action, kind, assigned } = statement;
   const withDeleted = kind === 'restore';
-  await evaluateRulesEarly(call, table, action, [...(assigned?.keys() ?? [])]);
+  await evaluateRulesEarly(call, table, action, ({ databaseName }) => assigned?.has(databaseName) === true);
   if (needsOnlyRule(statement)) {
     if (!table.policy) return statement.send({ where: '1 = 1' });
     const { hasOldSnapshot } = lockingFor(call, runner);
@@ -138,9 +138,10 @@ export async function sendWithinWrite(write: Write, statement: ChangeStatement):
   const { table, keys } = statement;
   const { metadata } = table;
   const action = write.options.transferred ? 'transfer' : statement.action;
-  const need = { actions: [action], lock: 'write' } as const;
+  const need = { actions: [action], lock: 'write', areExpected: true } as const;
   for (const key of keys ?? []) judgeKey(write, table, action, key);
-  if (keys) await write.rows.load(metadata, metadata.primaryColumns, keys, { ...need, areExpected: true });
+  const loading = keys && write.rows.load(metadata, metadata.primaryColumns, keys, need);
+  if (loading) await loading;
   // A list that does not cascade names its rows by their keys alone, which may be guesses.
   if (keys && statement.kind === 'update' && table.fields.length > 0) {
     const named = keys.map(
@@ -155,7 +156,7 @@ export async function sendWithinWrite(write: Write, statement: ChangeStatement):
   const isSkipped = (row: StoredRow): boolean =>
     write.options.isEntityWrite === true && !row.allows(action) && leavesAsItIs(statement, row);
   const changed = rows.filter((row) => !isSkipped(row));
-  return sendFor(write, statement, action, changed);
+  return await sendFor(write, statement, action, changed);
 }
 
 /**
@@ -195,8 +196,9 @@ async function sendFor(
   const changes = rows.map(
     (row) => new RowChange(table, row, isSoftDelete ? undefined : assigned, isSoftDelete),
   );
-  await judge(write, table, action, changes);
-  await requireShown(write, statement.reads, rows);
+  const judging = judge(write, table, action, changes);
+  if (judging) await judging;
+  if (statement.reads.length > 0) await requireShown(write, statement.reads, rows);
   const keys = rows.map(({ key }) => key);
   if (statement.revealsRows && table.policy) {
     await write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });

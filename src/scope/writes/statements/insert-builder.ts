@@ -1,6 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { namesColumn } from '../../../policy/entity/field.js';
+import { rejecting } from '../../../support/maybe-promise.js';
 import { covers, guardsReadBy, type ReadGuard } from '../../fields/field-guards.js';
 import { maskedReturning } from '../../fields/hiding-writes.js';
 import { callOn, type ScopedCall } from '../../scoped-call.js';
@@ -19,6 +20,7 @@ import {
 } from '../../typeorm/internals.js';
 import { isLifted, notOffered } from '../denials.js';
 import type { TableRules } from '../rules/write-rules.js';
+import { isAbsent } from '../rows/row-values.js';
 import { Snapshot, stamp } from '../rows/stamps.js';
 import { evaluateRulesEarly } from '../rules/early-evaluation.js';
 import { Write } from '../write.js';
@@ -32,6 +34,16 @@ interface Parts {
   /** The owner and tenant columns that were filled in, each with its latest value and that value's parameter. */
   readonly stamped: Map<ColumnMetadata, readonly [value: unknown, sql: string] | undefined>;
   hasReturningClause?: boolean;
+}
+
+/** Sends an insert that is part of no other write. */
+async function sendAlone(call: ScopedCall, statement: InsertStatement): Promise<QueryResult> {
+  const { table, rows, conflict, template } = statement;
+  await evaluateRulesEarly(call, table, 'create', ({ databaseName }) =>
+    rows.some((row) => !isAbsent(row.get(databaseName))),
+  );
+  if (conflict) await evaluateRulesEarly(call, table, 'update');
+  return Write.run(call, template.runner, {}, (write) => sendInsert(write, statement));
 }
 
 export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): BuilderClass {
@@ -64,6 +76,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       const metadata = mainEntityOf(this);
       if (!this.parts || !metadata) return sql;
       this.parts.hasReturningClause = sql !== '';
+      if (this.scope.fields.hidesNothing) return sql;
       return maskedReturning(this.scope, metadata, sql, {
         qualifier: storedRowName(metadata, this.alias),
         withFlags: !hasReturning(this),
@@ -98,14 +111,25 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       return sql;
     }
 
-    override async execute(): Promise<unknown> {
-      const call = callOn(dataSourceIn(this));
-      const metadata = mainEntityOf(this);
-      const { valuesSet, insertColumns } = this.expressionMap;
-      const rows = [valuesSet ?? []].flat().filter((row): row is ObjectLiteral => typeof row === 'object');
-      if (call.write || !metadata || !call.scope.policies.find(metadata))
-        return this.executeFor(call, rows, []);
+    override execute(): Promise<unknown> {
+      return rejecting(() => {
+        const call = callOn(dataSourceIn(this));
+        const metadata = mainEntityOf(this);
+        const { valuesSet } = this.expressionMap;
+        const given: unknown[] = Array.isArray(valuesSet) ? valuesSet : [valuesSet ?? undefined];
+        const rows = given.filter((row): row is ObjectLiteral => typeof row === 'object');
+        return call.write || !metadata || !call.scope.policies.find(metadata)
+          ? this.executeFor(call, rows, [])
+          : this.executeStamped(call, metadata, rows);
+      });
+    }
 
+    private async executeStamped(
+      call: ScopedCall,
+      metadata: EntityMetadata,
+      rows: ObjectLiteral[],
+    ): Promise<unknown> {
+      const { insertColumns } = this.expressionMap;
       const snapshots = rows.map((row) => new Snapshot(metadata, row));
       try {
         const stamped = [...new Set(rows.flatMap((row) => stamp(call, metadata, row)))];
@@ -143,25 +167,15 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         call,
         copyWith(this, { parts: isJudged ? parts : false }),
         original,
-        async (template) => {
+        (template) => {
           const statement = isJudged
             ? this.statement(table, parts, objects.length, template, onStored)
             : undefined;
-          const send = (into = write): Promise<QueryResult> =>
-            into && statement
-              ? sendInsert(into, statement)
-              : sendTemplate(call, template.runner, template.sql, template.parameters);
-          if (write) return write.statement(send);
-          if (!statement) return send();
-          await evaluateRulesEarly(call, statement.table, 'create', [
-            ...new Set(
-              statement.rows.flatMap((row) =>
-                [...row].flatMap(([name, value]) => (value === null ? [] : name)),
-              ),
-            ),
-          ]);
-          if (statement.conflict) await evaluateRulesEarly(call, statement.table, 'update');
-          return Write.run(call, template.runner, {}, send);
+          const send = (): Promise<QueryResult> => {
+            if (!statement) return sendTemplate(call, template.runner, template.sql, template.parameters);
+            return write ? sendInsert(write, statement) : sendAlone(call, statement);
+          };
+          return write ? write.statement(send) : send();
         },
       );
     }
@@ -183,6 +197,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       return {
         table,
         template,
+        qualifier: storedRowName(mainEntityOf(this) ?? table.metadata, this.alias),
         rows: Array.from({ length: count }, (_, index) => parts.rows[index] ?? new Map<string, unknown>()),
         conflict: conflictClauseOf(this, table.metadata),
         hasReturningClause: parts.hasReturningClause === true,

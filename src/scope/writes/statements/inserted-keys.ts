@@ -1,5 +1,7 @@
 // Sends an INSERT and finds out which rows it made, without changing what the application gets back. TypeORM's own
 // `identifiers` will not do: they can be switched off, and for several rows some drivers only guess them.
+import type { ObjectLiteral } from 'typeorm';
+import type { BoundCondition } from '../../../policy/entity/entity-policy.js';
 import type { ColumnMetadata } from '../../../policy/schema/column-type.js';
 import { dataSourceOf } from '../../../policy/schema/data-sources.js';
 import type { Key, Parameters } from '../../sql/key-conditions.js';
@@ -23,14 +25,21 @@ export interface JudgedInsert {
   readonly parameters: Parameters;
   /** The statement's rows that may be inserted. */
   readonly rows: readonly RowValues[];
-  readonly conflicts: Conflicts | undefined;
+  readonly conflicts?: Conflicts;
+  /** The `create` rule for this caller, where it is at hand. */
+  readonly rule: BoundCondition | undefined;
 }
 
-interface Sent {
+export interface Sent {
   readonly result: QueryResult;
   /** The primary keys of the rows that were inserted. With no conflict clause, they are in the statement's order. */
   readonly keys: Key[];
+  /** The statement has itself found the `create` rule true for each of those rows. */
+  readonly havePassed?: boolean;
 }
+
+/** Its name starts like those of the keys, and it is taken out of the result with them. */
+const VERDICT = 'scope_k_passes';
 
 const isGiven = (key: Key): boolean => !key.some(isAbsent);
 
@@ -61,23 +70,26 @@ function keyToFindBy({ write, statement, rows, conflicts }: JudgedInsert): Colum
   return keys.find((columns) => namesEachRow(columns, rows));
 }
 
-export async function sendForKeys(insert: JudgedInsert): Promise<Sent> {
+export function sendForKeys(insert: JudgedInsert): Promise<Sent> {
   const { write, statement, rows, conflicts } = insert;
   const { metadata } = statement.table;
   const { primaryColumns } = metadata;
-  const given = rows.map((values) => keyIn(values, primaryColumns));
-  if (metadata.isJunction) return { result: await sendAs(insert), keys: [] };
-  if (!conflicts && namesEachRow(primaryColumns, rows)) return { result: await sendAs(insert), keys: given };
+  const givenKeys = (): Key[] => rows.map((values) => keyIn(values, primaryColumns));
+  if (metadata.isJunction) return sendAs(insert).then((result) => ({ result, keys: [] }));
+  if (!conflicts && namesEachRow(primaryColumns, rows))
+    return sendAs(insert).then((result) => ({ result, keys: givenKeys() }));
 
   const { driver, options } = dataSourceOf(metadata);
-  const isSequence = primaryColumns.length === 1 && primaryColumns[0]?.generationStrategy === 'increment';
-  const areConsecutive =
-    isSequence && !given.some(isGiven) && (!conflicts || (rows.length === 1 && statement.rows.length === 1));
-  const unique = keyToFindBy(insert);
   const canReturn = options.type === 'sqljs' || driver.isReturningSqlSupported('insert');
   // On MariaDB a RETURNING clause takes the place of the result that the application expects, so it comes last.
   const changesResult = write.call.scope.dialect === 'mysql' && !statement.hasReturningClause;
   if (canReturn && !changesResult) return sendWithReturning(insert);
+  const isSequence = primaryColumns.length === 1 && primaryColumns[0]?.generationStrategy === 'increment';
+  const areConsecutive =
+    isSequence &&
+    !givenKeys().some(isGiven) &&
+    (!conflicts || (rows.length === 1 && statement.rows.length === 1));
+  const unique = keyToFindBy(insert);
   if (conflicts && unique) return sendAndLookUp(insert, unique);
   if (areConsecutive) return sendForConsecutiveKeys(insert);
   if (canReturn) return sendWithReturning(insert);
@@ -88,26 +100,51 @@ export async function sendForKeys(insert: JudgedInsert): Promise<Sent> {
   );
 }
 
+/**
+ * The `create` rule as SQL for the RETURNING clause, where it reads nothing but the row's own owner and tenant. Any other
+ * column or row may yet be changed by a trigger that runs after the statement, and is left to the final checks.
+ */
+function returnableRule({ write, statement, parameters, rule }: JudgedInsert): string | undefined {
+  if (rule === undefined || write.call.scope.dialect !== 'postgres' || !statement.table.createsByOwnerAlone)
+    return undefined;
+  const sql = rule.toSql({ qualifier: statement.qualifier, parameter: parameters.add });
+  return sql.includes('SELECT ') ? undefined : sql;
+}
+
 /** Asks for the keys in a RETURNING clause, and takes them out of the result again. */
 async function sendWithReturning(insert: JudgedInsert): Promise<Sent> {
   const { statement, rows, conflicts } = insert;
   const { table, hasReturningClause } = statement;
   const { metadata } = table;
   const { primaryColumns } = metadata;
-  const list = primaryColumns.map((column, index) => `${exactSql('', column)} AS scope_k${index}`).join(', ');
-  const result = await sendAs(insert, `${hasReturningClause ? ',' : ' RETURNING'} ${list}`);
-  const returned = result.records.map((record) => keyOfRecord(metadata, record));
+  const list = primaryColumns.map((column, index) => `${exactSql('', column)} AS scope_k${index}`);
+  const rule = returnableRule(insert);
+  if (rule !== undefined) list.push(`${rule} AS ${VERDICT}`);
+  const result = await sendAs(insert, `${hasReturningClause ? ',' : ' RETURNING'} ${list.join(', ')}`);
+  if (!conflicts && result.records.length !== rows.length) throw untoldKeys(metadata.name);
+
+  const added = new Map<string, Key>();
+  let havePassed = rule !== undefined;
+  for (const record of result.records) {
+    const key = keyOfRecord(metadata, record);
+    if (!isGiven(key)) throw untoldKeys(metadata.name);
+    if (!conflicts?.storedAt(key)) {
+      added.set(labelOf(primaryColumns, key), key);
+      havePassed &&= record[VERDICT] === true;
+    }
+    trim(record, conflicts?.isUnreadable(key) ? primaryColumns : undefined);
+  }
   if (!hasReturningClause) result.records.length = 0;
-  result.records.forEach((record, index) => {
-    const isHidden = conflicts?.isUnreadable(returned[index] ?? []) === true;
-    const isKept = (name: string): boolean =>
-      isHidden ? primaryColumns.some((it) => it.databaseName === name) : !name.startsWith('scope_k');
-    for (const name of Object.keys(record)) if (!isKept(name)) Reflect.deleteProperty(record, name);
-  });
-  if (!returned.every(isGiven) || (!conflicts && returned.length !== rows.length))
-    throw untoldKeys(metadata.name);
-  const distinct = new Map(returned.map((key) => [labelOf(primaryColumns, key), key]));
-  return { result, keys: [...distinct.values()].filter((key) => !conflicts?.storedAt(key)) };
+  return { result, keys: [...added.values()], havePassed };
+}
+
+/** Takes out what the scope has added to a record. Of a row that the caller cannot read, `only` these columns stay. */
+function trim(record: ObjectLiteral, only: Columns | undefined): void {
+  // V8 keeps an object fast if its properties go in the reverse of the order in which they came.
+  for (const name of Object.keys(record).reverse()) {
+    const isKept = only ? only.some((it) => it.databaseName === name) : !name.startsWith('scope_k');
+    if (!isKept) Reflect.deleteProperty(record, name);
+  }
 }
 
 async function sendAndLookUp(insert: JudgedInsert, columns: Columns): Promise<Sent> {

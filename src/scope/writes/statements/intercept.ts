@@ -1,7 +1,8 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { rejecting } from '../../../support/maybe-promise.js';
 import { redactError } from '../../fields/hiding-errors.js';
 import { withoutHiddenValues } from '../../fields/hiding-writes.js';
-import { inCall, type ScopedCall } from '../../scoped-call.js';
+import { inCall, partOf, type ScopedCall } from '../../scoped-call.js';
 import type { Scoped } from '../../sql/scoped-builder.js';
 import { copyWith, proxyWithMembers } from '../../typeorm/hooks.js';
 import { type Builder, mainEntityOf, type QueryResult } from '../../typeorm/internals.js';
@@ -26,35 +27,42 @@ export function executeThrough(
   send: (template: Template) => Promise<QueryResult>,
 ): Promise<unknown> {
   const run = (runner: QueryRunner): Promise<unknown> => {
-    const query = async (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
-      const metadata = isLifted(call) ? undefined : mainEntityOf(builder);
-      try {
-        const result = await send({ sql, parameters, runner });
-        return metadata ? withoutHiddenValues(call.scope, metadata, result) : result;
-      } catch (error) {
-        if (metadata) redactError(call.scope, error, metadata);
-        throw error;
-      }
+    const query = (sql: string, parameters: ObjectLiteral): Promise<QueryResult> => {
+      const metadata = call.scope.fields.hidesNothing || isLifted(call) ? undefined : mainEntityOf(builder);
+      const sending = rejecting(() => send({ sql, parameters, runner }));
+      if (metadata === undefined) return sending;
+      return sending.then(
+        (result) => withoutHiddenValues(call.scope, metadata, result),
+        (error: unknown) => {
+          redactError(call.scope, error, metadata);
+          throw error;
+        },
+      );
     };
     const intercepted = copyWith(builder, {
       queryRunner: proxyWithMembers(runner, { query }),
       // A function in a value is the application's code, and any subquery that it builds is scoped.
       getQueryAndParameters: () =>
-        inCall({ ...call, write: undefined, seesAllRows: false }, () => [
-          builder.sqlTemplate(),
-          builder.ownParameters(),
-        ]),
+        inCall(partOf(call, {}), () => [builder.sqlTemplate(), builder.ownParameters()]),
     });
     // TypeORM may read generated values back, by keys that it guesses or was given. That read is scoped too.
-    return inCall({ ...call, isReadingBack: true }, () => original.execute.call(intercepted));
+    const { write, seesAllRows } = call;
+    return inCall(partOf(call, { write, seesAllRows, isReadingBack: true }), () =>
+      original.execute.call(intercepted),
+    );
   };
   return call.write ? run(call.write.runner) : onRunner(call.scope.dataSource, builder.queryRunner, run);
 }
 
+const PARAMETER = /^:orm_param_\d+$/;
+
 /** The value that a piece of a statement stands for. SQL becomes a function, as TypeORM has it. */
 export function valueOfSql(sql: string, parameters: ObjectLiteral): unknown {
-  const name = /^:(orm_param_\d+)$/.exec(sql)?.[1];
-  if (name !== undefined && name in parameters) return parameters[name] ?? null;
+  if (PARAMETER.test(sql)) {
+    const name = sql.slice(1);
+    const value: unknown = parameters[name];
+    if (value !== undefined || name in parameters) return value ?? null;
+  }
   return sql === 'NULL' ? null : (): string => sql;
 }
 
