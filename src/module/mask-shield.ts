@@ -51,14 +51,17 @@ export function shieldFromMasks(
   masks: Masks,
   mayBeMasked: (metadata: EntityMetadata) => boolean,
 ): void {
-  for (const metadata of dataSource.entityMetadatas.filter(mayBeMasked)) {
-    [...metadata.columns, ...metadata.relations].forEach(hideMasks);
-  }
-  dataSource.subscribers.push({
-    beforeInsert: ({ metadata, entity }: InsertEvent<object>) => refuseCopiedMasks(masks, metadata, entity),
-    beforeUpdate: ({ metadata, entity, databaseEntity }: UpdateEvent<object | undefined>) => {
-      if (databaseEntity === undefined && mayBeMasked(metadata)) refuseMaskedValues(metadata, entity);
-      refuseCopiedMasks(masks, metadata, entity, databaseEntity);
-    },
-  });
+  const maskable = dataSource.entityMetadatas.filter(mayBeMasked);
+  for (const metadata of maskable) [...metadata.columns, ...metadata.relations].forEach(hideMasks);
+  const subscribe = (): void =>
+    void dataSource.subscribers.push({
+      beforeInsert: ({ metadata, entity }: InsertEvent<object>) => refuseCopiedMasks(masks, metadata, entity),
+      beforeUpdate: ({ metadata, entity, databaseEntity }: UpdateEvent<object | undefined>) => {
+        if (databaseEntity === undefined && mayBeMasked(metadata)) refuseMaskedValues(metadata, entity);
+        refuseCopiedMasks(masks, metadata, entity, databaseEntity);
+      },
+    });
+  // With a subscriber, TypeORM works out the changes of every `save` twice. Most applications never make a mask.
+  if (maskable.length > 0) subscribe();
+  else masks.beforeNext(subscribe);
 }

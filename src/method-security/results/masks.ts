@@ -31,8 +31,15 @@ function markOf(mask: string, hidden: unknown): string {
 /** Remembers the masks that one application has handed out, so that none is ever stored. */
 export class Masks {
   private readonly marks = new WeakMap<object, Map<MemberKey, Set<string>>>();
+  private readonly listeners: (() => void)[] = [];
+
+  /** Calls `listener` just before the next mask is handed out. */
+  beforeNext(listener: () => void): void {
+    this.listeners.push(listener);
+  }
 
   record(copy: object, original: object, key: MemberKey, mask: unknown): void {
+    for (const listener of this.listeners.splice(0)) listener();
     maskedCopies.set(copy, (maskedCopies.get(copy) ?? new Map<MemberKey, unknown>()).set(key, mask));
     const prototype = Reflect.getPrototypeOf(original);
     // Null, zero and empty text are ordinary values too, so they count as masks only on the copy itself.

@@ -127,10 +127,10 @@ export class ClassPolicy {
   condition(action: string, access: Access): MaybePromise<Condition> {
     return andThen(this.boundaryCondition(action, access), (boundary) => {
       if (boundary === false) return false;
-      const rule = this.rule(action).toCondition(access, this.table, () =>
-        this.ownerCondition(access.caller),
-      );
-      return andThen(rule, (condition) => and(boundary, condition));
+      const rule = this.rule(action);
+      const isOwner = (): Condition => this.ownerCondition(access.caller);
+      if (rule.isOnlyOwnerTest) return boundary === true ? isOwner() : and(boundary, isOwner());
+      return andThen(rule.toCondition(access, this.table, isOwner), (condition) => and(boundary, condition));
     });
   }
 

@@ -1,17 +1,15 @@
 import { Logger } from '@nestjs/common';
 import type { EventEmitter } from 'node:events';
 import type { DataSource, QueryRunner } from 'typeorm';
-import { asTrusted } from '../../authentication/context/security-store.js';
 import type { DataSourceScope } from '../data-source-scope.js';
 import { redactError } from '../fields/hiding-errors.js';
-import { currentCall, isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
+import { isSwitchedOn, ownStore, scopeOf } from '../scoped-call.js';
 import { isPlainTransactionControl, stoppedAtWall, tablesIn, takeApproval } from '../second-wall.js';
 import { schemasOf } from '../table-names.js';
-import { callMethod, extension, methodsNamed, wrapMethod } from '../typeorm/hooks.js';
-import { dataSourceIn, realRunner, runnerOf } from '../typeorm/internals.js';
-import { captureStore, withOwnCallbacks, withOwnListeners } from './driver-events.js';
-
-type Broadcaster = QueryRunner['broadcaster'];
+import { callMethod, wrapMethod } from '../typeorm/hooks.js';
+import { dataSourceIn } from '../typeorm/internals.js';
+import { withOwnCallbacks, withOwnListeners } from './driver-events.js';
+import { noteSender, withTrustedListeners } from './trusted-listeners.js';
 
 const IS_HOOKED = Symbol('is hooked');
 
@@ -51,14 +49,6 @@ function isMySql(runner: QueryRunner): boolean {
   return type === 'mysql' || type === 'mariadb';
 }
 
-/**
- * The store of whoever sent each statement, found by the statement's parameters. In TypeORM 0.3, MySQL's runner calls
- * `afterQuery` subscribers from the driver's callback, where that store is lost.
- */
-const senders = new WeakMap<object, ReturnType<typeof captureStore>>();
-const keyOf = (runner: QueryRunner, parameters: unknown): object =>
-  typeof parameters === 'object' && parameters !== null ? parameters : realRunner(runner);
-
 /** A deferred constraint fails at the commit, which may come after the scope that wrote the row has ended. */
 function withRedactedError(runner: QueryRunner, commit: Promise<unknown>): Promise<unknown> {
   const scope = scopeOf(dataSourceIn(runner));
@@ -74,7 +64,7 @@ function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
   return function (this: QueryRunner, ...args: unknown[]) {
     const refusal = refusalOf(this, args[0] as string, args[1]);
     if (refusal) return Promise.reject(refusal);
-    if (isMySql(this)) senders.set(keyOf(this, args[1]), captureStore());
+    if (isMySql(this)) noteSender(this, args[1]);
     const holder = own || (Object.getPrototypeOf(runner) as object);
     if (name === 'query') {
       const result = callMethod(holder, name, args, this) as Promise<unknown>;
@@ -85,46 +75,6 @@ function behindWall(runner: QueryRunner, name: 'query' | 'stream'): never {
     );
   } as never;
 }
-
-const NOBODY_TOLD = Promise.resolve();
-
-const withTrustedListeners = extension<Broadcaster>((base) => {
-  const methods = Object.getOwnPropertyNames(base).filter((name) => /^broadcast\w+Event$/.test(name));
-  // An entity has no listeners for these events, so only a subscriber with a method such as `beforeQuery` hears them.
-  const subscriberMethods = new Map<string, string>();
-  for (const name of methods.filter((it) => /Query|Transaction/.test(it))) {
-    const event = name.slice('broadcast'.length, -'Event'.length);
-    const method = event.replace(/^./, (first) => first.toLowerCase());
-    subscriberMethods.set(name, method).set(event, method);
-  }
-  const isUnheard = (broadcaster: Broadcaster, name: string): boolean => {
-    const method = subscriberMethods.get(name);
-    if (method === undefined) return false;
-    for (const subscriber of dataSourceIn(runnerOf(broadcaster)).subscribers)
-      if (Reflect.get(subscriber, method)) return false;
-    return true;
-  };
-
-  return {
-    // TypeORM makes several promises for each event, which `AsyncLocalStorage` makes dear on Node 20 and 22.
-    broadcast(this: Broadcaster, ...args: [event: string, ...unknown[]]) {
-      return isUnheard(this, args[0]) ? NOBODY_TOLD : callMethod(base, 'broadcast', args, this);
-    },
-    ...methodsNamed<Broadcaster>(methods, (broadcaster, name, args) => {
-      if (isUnheard(broadcaster, name)) return undefined;
-      const runner = runnerOf(broadcaster);
-      const tell = (): unknown => {
-        const scope = scopeOf(dataSourceIn(runner));
-        if (name.includes('Transaction') && currentCall(scope)?.isSilent) return undefined;
-        const broadcast = (): unknown => callMethod(base, name, args, broadcaster);
-        const isInside = scope.mode !== 'declared' || ownStore(scope)?.scoping === 'scoped';
-        return isInside ? asTrusted(broadcast) : broadcast();
-      };
-      const asSender = name === 'broadcastAfterQueryEvent' && senders.get(keyOf(runner, args[2]));
-      return asSender ? asSender(tell) : tell();
-    }),
-  };
-});
 
 /** Puts the second wall in front of a runner, and lets the subscribers that it calls start outside the scope. */
 export function hookRunner(runner: QueryRunner & { [IS_HOOKED]?: true }): QueryRunner {

@@ -9,7 +9,7 @@ import type { DataSourceScope } from '../data-source-scope.js';
 import { withPlaceholders } from '../typeorm/internals.js';
 import { expressionValue } from './expression-values.js';
 import { lockingSubqueries } from './locks.js';
-import { filledPlaceholder, parseTemplate, type Placeholder } from './placeholders.js';
+import { filledPlaceholder, type Gap, gapsIn, type Placeholder, withGapsFilled } from './placeholders.js';
 import { unscopable } from './sql-text.js';
 
 export function sqlProblemMessage(action: string, problem: string): string {
@@ -54,24 +54,21 @@ export class Binding {
   }
 
   /** Waits for the providers that the template's rules call, so that `resolve` can be synchronous. */
-  prepare(template: string): MaybePromise<unknown> {
+  prepare(template: string, gaps: readonly Gap[] = gapsIn(template)): MaybePromise<unknown> {
     let ready: MaybePromise<unknown> = undefined;
-    for (const { placeholder } of parseTemplate(template).gaps)
+    for (const { placeholder } of gaps)
       ready = isPromise(ready) ? ready.then(() => this.answer(placeholder)) : this.answer(placeholder);
     return ready;
   }
 
   /** The template with SQL in place of each placeholder. The values that it needs are added to `parameters`. */
-  resolve(template: string): string {
-    const { start, gaps } = parseTemplate(template);
-    let result = start;
-    for (const { body, placeholder, after } of gaps) {
+  resolve(template: string, gaps: readonly Gap[] = gapsIn(template)): string {
+    return withGapsFilled(template, gaps, ({ body, placeholder }) => {
       let sql = this.written.get(body);
       if (sql === undefined)
         this.written.set(body, (sql = this.write(placeholder, () => `scope__${this.parameterCount++}`)));
-      result += sql + after;
-    }
-    return result;
+      return sql;
+    });
   }
 
   /**
@@ -79,22 +76,21 @@ export class Binding {
    * a builder and its clone give the same names.
    */
   asText(template: string): string {
-    const { start, gaps } = parseTemplate(template);
-    const filled = gaps.map(({ body, placeholder, after }) => {
+    return withGapsFilled(template, gapsIn(template), ({ body, placeholder }) => {
       const prefix = `scope_${createHash('sha256').update(body).digest('hex').slice(0, 12)}_`;
       let count = 0;
       const sql = this.write(placeholder, () => `${prefix}${count++}`);
-      return filledPlaceholder(body, sql) + after;
+      return filledPlaceholder(body, sql);
     });
-    return start + filled.join('');
   }
 
   /** The SQL and the parameters to send, in the driver's own form. */
   statement(template: string, parameters: ObjectLiteral): MaybePromise<[string, unknown[]]> {
-    return andThen(this.prepare(template), () =>
+    const gaps = gapsIn(template);
+    return andThen(this.prepare(template, gaps), () =>
       withPlaceholders(
         this.scope.dataSource,
-        this.resolve(template),
+        this.resolve(template, gaps),
         Object.assign(parameters, this.parameters),
       ),
     );

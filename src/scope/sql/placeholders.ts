@@ -32,14 +32,14 @@ export type Placeholder =
   | { readonly kind: 'value'; readonly expression: string };
 
 export const PLACEHOLDER_START = '{{scope|';
-const PLACEHOLDER = /\{\{scope\|([\da-f]*)\}\}/;
+const PLACEHOLDERS = /\{\{scope\|([\da-f]*)\}\}/g;
 
 /** In an UPDATE or DELETE, this stands for the rows that it may touch, which are known only when it is sent. */
 export const ROWS_PLACEHOLDER = `${PLACEHOLDER_START}rows}}`;
 
 const MOST_KEPT = 1000;
-/** A statement grows with the number of rows that it names, and so does a placeholder with `among`. */
-const LONGEST_KEPT = 8000;
+/** With `among`, a placeholder grows with the number of rows that a write names. */
+const LONGEST_KEPT = 2000;
 
 /** A placeholder is written in hexadecimal, so that TypeORM finds no property or parameter name in it. */
 const write = (placeholder: Placeholder): string =>
@@ -70,16 +70,12 @@ export function valuePlaceholder(expression: string): string {
   return write({ kind: 'value', expression });
 }
 
-/** One placeholder of a template, with the SQL that follows it. */
+/** One placeholder of a template, with its text and its place there. */
 export interface Gap {
   readonly body: string;
   readonly placeholder: Placeholder;
-  readonly after: string;
-}
-
-interface ParsedTemplate {
-  readonly start: string;
-  readonly gaps: readonly Gap[];
+  readonly start: number;
+  readonly end: number;
 }
 
 const readPlaceholder = boundedCache(
@@ -88,17 +84,25 @@ const readPlaceholder = boundedCache(
   LONGEST_KEPT,
 );
 
-export const parseTemplate = boundedCache(
-  MOST_KEPT,
-  (template): ParsedTemplate => {
-    const [start = '', ...rest] = template.split(PLACEHOLDER);
-    const gaps = rest.flatMap((body, index) =>
-      index % 2 === 0 ? { body, placeholder: readPlaceholder(body), after: rest[index + 1] ?? '' } : [],
-    );
-    return { start, gaps };
-  },
-  LONGEST_KEPT,
-);
+export function gapsIn(template: string): Gap[] {
+  const gaps: Gap[] = [];
+  PLACEHOLDERS.lastIndex = 0;
+  for (let match; (match = PLACEHOLDERS.exec(template)); ) {
+    const body = match[1] ?? '';
+    gaps.push({ body, placeholder: readPlaceholder(body), start: match.index, end: PLACEHOLDERS.lastIndex });
+  }
+  return gaps;
+}
+
+export function withGapsFilled(template: string, gaps: readonly Gap[], fill: (gap: Gap) => string): string {
+  let result = '';
+  let copied = 0;
+  for (const gap of gaps) {
+    result += template.slice(copied, gap.start) + fill(gap);
+    copied = gap.end;
+  }
+  return result + template.slice(copied);
+}
 
 // The text of `getQuery()` must work in a plain builder, so its placeholders are filled in. Comments around each
 // filling keep the placeholder, so that a scoped builder can turn the text back into a template and fill it anew.

@@ -93,7 +93,7 @@ async function sendPlainInsert(write: Write, statement: InsertStatement): Promis
   const inserts = asInserts(table, statement.rows);
   const judging = judge(write, table, 'create', inserts);
   if (judging) await judging;
-  const parameters = new Parameters({ ...template.parameters });
+  const parameters = new Parameters(template.parameters);
   const sent = await sendForKeys({
     write,
     statement,
@@ -120,7 +120,7 @@ async function sendUpsert(
   );
   const updates = await judgeConflicts(write, statement, conflicts, inserts);
 
-  const parameters = new Parameters({ ...template.parameters });
+  const parameters = new Parameters(template.parameters);
   const sql = guardedUpsert(statement, conflicts, parameters);
   const rule = policy && write.call.binding.evaluated(metadata, 'create');
   const sending = sendForKeys({
