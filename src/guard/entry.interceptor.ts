@@ -1,9 +1,10 @@
 import { type CallHandler, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
-import { catchError, map, type Observable, throwError } from 'rxjs';
+import { map, type Observable } from 'rxjs';
 import { securityStorage } from '../authentication/context/security-store.js';
-import { subscribedIn } from '../authentication/context/subscriber-context.js';
+import type { Precheck } from '../method-security/steps/method-plan.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { CallStore } from './call-stores.js';
+import { answerIn } from './direct-answer.js';
 import type { GuardService } from './guard.service.js';
 import { HandlerWarnings } from './handler-warnings.js';
 import { type Invocation, invocationOf } from './transports/invocation.js';
@@ -32,12 +33,11 @@ export class EntryInterceptor implements NestInterceptor {
         if (this.entered.has(store)) return next.handle();
         this.entered.add(store);
       }
-      const handled = subscribedIn(store, () =>
+      if (store.precheck) (store.precheck as Precheck).around = undefined;
+      const answer = answerIn(store, invocation, () =>
         keepAuthenticated(guardService, invocation, route, store, next),
       );
-      return this.warnings
-        .watch(route, store, handled)
-        .pipe(catchError((error: unknown) => throwError(() => translateRefusal(invocation, error))));
+      return this.warnings.watch(route, store, answer);
     });
   }
 }

@@ -19,7 +19,6 @@ import { DataSource } from 'typeorm';
 import { SecurityContext } from '../authentication/context/security-context.js';
 import { GUARD_SERVICE, OwnershipGuard } from '../guard/ownership.guard.js';
 import { isolateContexts } from '../guard/transports/isolate-contexts.js';
-import { openHttpRoutes } from '../guard/attach/open-http-routes.js';
 import { Authorizer } from '../policy/authorizer.js';
 import { Policies } from '../policy/policies.js';
 import { DataSourceScopes } from '../scope/entry/data-source-scopes.js';
@@ -48,8 +47,8 @@ const NO_GUARD: CanActivate = { canActivate: () => true };
     {
       provide: Wiring,
       inject: [RUNTIME, ExternalContextCreator],
-      useFactory: (runtime: OwnershipRuntime, resolvers: ExternalContextCreator) =>
-        new Wiring(runtime).start(resolvers),
+      useFactory: (runtime: OwnershipRuntime, creator: ExternalContextCreator) =>
+        new Wiring(runtime, creator).start(),
     },
     // `AppSecurity` is no provider: it is compared by identity, and Nest's `instrument` option may replace a provider.
     {
@@ -93,8 +92,8 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicat
 
   /** The last hook before Nest binds the HTTP routes. */
   configure(): void {
-    const { options, config, authenticator, guardService } = this.runtime;
-    openHttpRoutes(this.http.httpAdapter, guardService);
+    const { options, config, authenticator } = this.runtime;
+    this.wiring.openRoutes(this.http.httpAdapter);
     this.runtime.scopes.all();
     this.wiring.coverInstances();
     isolateContexts(this.runtime.modules);

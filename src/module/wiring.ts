@@ -1,9 +1,11 @@
 import { types } from 'node:util';
-import type { ExternalContextCreator } from '@nestjs/core';
+import type { AbstractHttpAdapter, ExternalContextCreator } from '@nestjs/core';
 import { instanceOf } from '../guard/application-classes.js';
 import { EntryInterceptor } from '../guard/entry.interceptor.js';
 import { coverLaterGuard } from '../guard/callers/later-guards.js';
 import { attachEntry } from '../guard/attach/attach-entry.js';
+import { bindRoutesDirectly } from '../guard/attach/direct-routes.js';
+import { openHttpRoutes } from '../guard/attach/open-http-routes.js';
 import { transportNamed } from '../guard/transports/index.js';
 import { keepOffFastPath, openResolvers } from '../guard/attach/open-resolvers.js';
 import { watchUpgradeRequests } from '../guard/transports/upgrade-requests.js';
@@ -33,16 +35,21 @@ export class Wiring {
     this.claimProviders();
   };
 
-  constructor(private readonly runtime: OwnershipRuntime) {
+  private endDirectBinding: (() => void) | undefined;
+
+  constructor(
+    private readonly runtime: OwnershipRuntime,
+    private readonly creator: ExternalContextCreator,
+  ) {
     this.entry = new EntryInterceptor(runtime.guardService);
   }
 
   /** Runs while providers are being made, since `connectMicroservice` binds its handlers straight after that. */
-  async start(resolvers: ExternalContextCreator): Promise<this> {
+  async start(): Promise<this> {
     const { config, security, guardService } = this.runtime;
     // Added before any of the application's, so that those run in the caller's context.
     config.addGlobalInterceptor(this.entry);
-    openResolvers(resolvers, guardService);
+    openResolvers(this.creator, guardService);
     watchUpgradeRequests(config);
     registerApplication(security, this.claim);
     await this.coverClasses();
@@ -76,8 +83,17 @@ export class Wiring {
     }
   }
 
+  /** Runs just before Nest binds the HTTP routes. */
+  openRoutes(adapter: AbstractHttpAdapter): void {
+    const { runtime } = this;
+    openHttpRoutes(adapter, runtime.guardService);
+    if (adapter.getType() === 'express' && runtime.guardIsGlobal)
+      this.endDirectBinding = bindRoutesDirectly(this.entry, this.creator, runtime);
+  }
+
   /** Runs once every provider exists and `coverClasses` has seen it. */
   finish(): void {
+    this.endDirectBinding?.();
     this.claimProviders();
     this.coverInstances();
     if (this.isFinished) return;

@@ -12,7 +12,10 @@ const COMPACT_FORM = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
 
 function objectIn(token: string, part: 0 | 1): Claims | undefined {
   const encoded = COMPACT_FORM.exec(token)?.[part + 1];
-  if (encoded === undefined) return undefined;
+  return encoded === undefined ? undefined : decoded(encoded);
+}
+
+function decoded(encoded: string): Claims | undefined {
   try {
     const value: unknown = JSON.parse(Buffer.from(encoded, 'base64url').toString());
     return typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -31,6 +34,11 @@ export function headerOf(token: string): TokenHeader {
   const header = objectIn(token, 0);
   if (header === undefined) throw badCredentials(MALFORMED);
   return { alg: header.alg, kid: header.kid, crit: header.crit };
+}
+
+/** The claims of a token that `claimsOf` has read before, and whose form therefore needs no second check. */
+export function claimsOfKnown(token: string): Claims {
+  return decoded(token.slice(token.indexOf('.') + 1, token.lastIndexOf('.'))) ?? claimsOf(token);
 }
 
 /** What the token says, whether or not its signature holds. */

@@ -13,7 +13,7 @@ import { RemoteKeySet } from '../keys/remote-key-set.js';
 import { type SignatureCheck, signatureCheck } from './signature-check.js';
 import type { SigningKey } from '../keys/signing-key.js';
 import type { ThrottledLog } from '../refusals/throttled-log.js';
-import { claimsOf, headerOf } from './token-parts.js';
+import { claimsOf, claimsOfKnown, headerOf } from './token-parts.js';
 import { VerifiedSignatures } from './verified-signatures.js';
 
 /** Node's default limit for all HTTP headers together. Sockets and messages have none of their own. */
@@ -59,7 +59,7 @@ export class TokenVerifier {
     if (token.length > MAX_TOKEN_LENGTH) throw badCredentials('the token is longer than 16,384 characters');
     return andThen(this.keysFor(token), (keys) => {
       const checkers = keys.map((key) => this.checkerFor(key));
-      if (checkers.some(({ verified }) => verified.has(token))) return this.accepted(claimsOf(token));
+      if (checkers.some(({ verified }) => verified.has(token))) return this.accepted(claimsOfKnown(token));
       // RFC 7515, 4.1.11: a token must be refused by whoever does not know an extension that `crit` lists.
       if (headerOf(token).crit !== undefined)
         throw badCredentials("the token's header requires an extension (crit), and none is supported");

@@ -9,7 +9,7 @@ interface FastifyHooks {
   addHook(name: 'preHandler', hook: (request: unknown, reply: unknown, done: () => void) => void): unknown;
 }
 
-const ROUTE_METHODS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options', 'search', 'all'];
+export const ROUTE_METHODS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options', 'search', 'all'];
 
 /** Gives each HTTP request a store. Call it before Nest registers the routes. */
 export function openHttpRoutes(adapter: AbstractHttpAdapter, guardService: GuardService): void {

@@ -58,9 +58,9 @@ export class OwnershipStep implements BeforeStep {
     const rules = this.parts.rulesFor(call);
     const granted = this.grantedIn(call);
     // The method may get the id by several ways, and pipes may have changed each differently.
-    const views = Array.from({ length: this.readerCount }, (_, nth) =>
-      requestedRows(check, rules, (source) => this.readArgument(call, source, nth, rules)),
-    );
+    const views: RequestedRows[] = [];
+    for (let nth = 0; nth < this.readerCount; nth++)
+      views.push(requestedRows(check, rules, (source) => this.readArgument(call, source, nth, rules)));
     if (call.precheck?.incoming !== undefined && this.sources.some(({ seesRequest }) => seesRequest)) {
       const raw = requestedRows(check, rules, (source) => this.readRequest(call, source));
       if (raw.kind === 'rows') views.push(raw);
@@ -136,9 +136,12 @@ export class OwnershipStep implements BeforeStep {
 
   private fill({ args }: Call, requested: RequestedRows, granted: GrantedRows): void {
     if (!this.fillsArguments) return;
-    const identities =
-      requested.kind === 'rows' ? requested.keys.map((key) => identityOf(key, requested.parents)) : [];
-    const rows = [...new Set(identities)].map((identity) => granted.get(identity));
+    const rows: (object | undefined)[] = [];
+    if (requested.kind === 'rows') {
+      const identities = requested.keys.map((key) => identityOf(key, requested.parents));
+      for (const identity of identities.length > 1 ? new Set(identities) : identities)
+        rows.push(granted.get(identity));
+    }
     const isList = 'isList' in requested && requested.isList;
     for (const { index, takes } of this.parts.targets) {
       args[index] = takes === 'list' || (takes === 'either' && isList) ? rows : rows[0];

@@ -50,6 +50,13 @@ function parseRows(
   read: (source: IdSource) => Reading,
 ): RequestedRows {
   const columns = check.key.map((source) => ({ source, reading: read(source) }));
+  const [only] = columns;
+  // The usual request names one row by one value.
+  if (only && columns.length === 1 && check.parents.length === 0 && !only.reading.isList) {
+    const [value] = only.reading.values;
+    const id = value === undefined ? undefined : parseValue(value, rules.lookup.key[0], only.source, rules);
+    if (id?.kind === 'valid') return { kind: 'rows', keys: [[id]], parents: [], isList: false };
+  }
   const lists = columns.filter(({ reading }) => reading.isList);
   const isList = lists.length > 0;
   const isOptional = check.options.optional === true;

@@ -69,6 +69,7 @@ function callThroughLayer(
     ...precheck,
     approvedArgs: between === 'decorator' ? [...call.args] : undefined,
     judged: [],
+    around: undefined,
     used: false,
   };
   const access = accessWithin(call.access, appSecurity, caller, system);
@@ -119,6 +120,13 @@ function enforceSteps(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown
   return proceedWhenReady(plan, wrapping, call, outcome);
 }
 
+function enforceCall(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown {
+  const around = call.precheck?.around;
+  return around
+    ? around(() => enforceSteps(plan, wrapping, call), call.access)
+    : enforceSteps(plan, wrapping, call);
+}
+
 /** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */
 export function enforce(
   plan: MethodPlan,
@@ -131,7 +139,7 @@ export function enforce(
   if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
   const { onlyStep } = plan;
   if (onlyStep === undefined || precheck !== undefined || access.system) {
-    return enforceSteps(plan, wrapping, { access, instance, args, precheck });
+    return enforceCall(plan, wrapping, { access, instance, args, precheck });
   }
   // This is the short way for the usual call of a service: one rule before the method, and no precheck.
   let outcome: MaybePromise<Refusal | undefined>;

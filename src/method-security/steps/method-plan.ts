@@ -34,6 +34,8 @@ export interface Precheck {
   readonly approvedArgs?: readonly unknown[];
   /** The inner wrapper lists here the results that it has judged, so that the outer one need not judge them again. */
   readonly judged?: unknown[];
+  /** Set by the guard where no interceptor has come between. The wrapper makes the handler's call through it. */
+  around: ((call: () => unknown, access: Access) => unknown) | undefined;
   used: boolean;
   /** The call that used this precheck. It is kept for a stream, whose rules are asked again when the caller changes. */
   usedBy?: Pick<Call, 'instance' | 'args'>;
@@ -106,5 +108,14 @@ export function createPrecheck(
   { prototype, key, overHttp }: MethodPlace,
   incoming?: readonly unknown[],
 ): Precheck {
-  return { prototype, key, overHttp, settled: new Set(), verified: new Map(), incoming, used: false };
+  return {
+    prototype,
+    key,
+    overHttp,
+    settled: new Set(),
+    verified: new Map(),
+    incoming,
+    around: undefined,
+    used: false,
+  };
 }

@@ -17,7 +17,8 @@ export function runBefore<C extends Call>(
   for (let index = from; index < steps.length; index++) {
     const outcome = steps[index]?.run(call);
     if (outcome === undefined) continue;
-    return isPromise(outcome) ? runAfterWait(outcome, steps, call, index + 1) : outcome;
+    const mustGoOn = isPromise(outcome) && index + 1 < steps.length;
+    return mustGoOn ? runAfterWait(outcome, steps, call, index + 1) : outcome;
   }
   return undefined;
 }

@@ -1,6 +1,6 @@
 import type { Access } from '../../authentication/context/security-store.js';
 import { configError } from '../../support/config-error.js';
-import { isPromise } from '../../support/maybe-promise.js';
+import { allOf, andThen, isPromise, type MaybePromise } from '../../support/maybe-promise.js';
 import { OUTSIDE_TENANT } from './class-policy.js';
 import { type Condition, every } from '../conditions/condition.js';
 import type { HierarchyPolicy, PolicyFinder } from './hierarchy-policy.js';
@@ -165,18 +165,19 @@ export class StatementLookup implements RowLookup {
     return { statement, joinPolicies };
   }
 
-  private async read(
+  private read(
     { statement, joinPolicies }: Prepared,
     access: Access,
     keys: readonly Key[],
     filter: Condition,
     flags: readonly Condition[],
-  ): Promise<(FoundRow | undefined)[]> {
-    const scopes: Condition[] = [];
+  ): MaybePromise<(FoundRow | undefined)[]> {
+    let scopes: MaybePromise<Condition[]> = [];
     for (const policy of joinPolicies) {
-      const scope = flags[0] !== false && (policy?.condition('read', access) ?? true);
-      scopes.push(isPromise(scope) ? await scope : scope);
+      const scope = (): MaybePromise<Condition> =>
+        flags[0] !== false && (policy?.condition('read', access) ?? true);
+      scopes = andThen(scopes, (earlier) => allOf([...earlier, scope()]));
     }
-    return statement.read({ keys, filter, flags, scopes });
+    return andThen(scopes, (ready) => statement.read({ keys, filter, flags, scopes: ready }));
   }
 }

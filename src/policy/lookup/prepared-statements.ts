@@ -12,10 +12,15 @@ const MOST_NAMES = 200;
  */
 const MAY_BE_CAUSED_BY_NAME = /^(0A|22|26|42)/;
 
+type Callback = (error: Error | null | undefined, result: unknown) => void;
+
 interface Client {
-  /** Only pg's own client has this. Stand-ins for it, as for PGlite, may take nothing but text. */
+  /** Only pg's own client has these. Stand-ins for it, as for PGlite, may take nothing but text. */
   readonly connection?: { readonly parsedStatements?: object };
-  query(statement: string | { name: string; text: string }, values: unknown[]): Promise<unknown>;
+  readonly constructor: {
+    readonly Query?: new (text: string, values: unknown[], done: Callback) => { name?: string };
+  };
+  query(statement: string | object, values?: unknown[]): Promise<unknown>;
 }
 
 /** The named statements of one data source. After one failure that a name has caused, it names no more. */
@@ -24,14 +29,26 @@ class StatementNames {
   private hasFailed = false;
 
   send(client: Client, text: string, values: unknown[]): Promise<unknown> {
-    const name = client.connection?.parsedStatements && this.nameOf(text);
-    if (name === undefined) return client.query(text, values);
-    return client.query({ name, text }, values).catch(async (error: unknown) => {
-      if (!MAY_BE_CAUSED_BY_NAME.test(String((error as { code?: unknown }).code))) throw error;
-      const result = await client.query(text, values);
-      this.hasFailed = true;
-      return result;
+    const { Query } = client.constructor;
+    const name = Query && client.connection?.parsedStatements && this.nameOf(text);
+    if (!Query || name === undefined) return client.query(text, values);
+    // pg would take `{ name, text }` too, but copies that more slowly than it builds a whole query.
+    return new Promise((resolve, reject) => {
+      const query = new Query(text, values, (error, result) => {
+        if (!error) resolve(result);
+        else if (MAY_BE_CAUSED_BY_NAME.test(String((error as { code?: unknown }).code)))
+          resolve(this.sendAgain(client, text, values));
+        else reject(error);
+      });
+      query.name = name;
+      void client.query(query);
     });
+  }
+
+  private async sendAgain(client: Client, text: string, values: unknown[]): Promise<unknown> {
+    const result = await client.query(text, values);
+    this.hasFailed = true;
+    return result;
   }
 
   /** The name comes from the text, so a statement that another process has left on a pooled connection is the same. */

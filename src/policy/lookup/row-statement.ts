@@ -4,7 +4,7 @@ import type { ColumnMetadata } from '../schema/column-type.js';
 import { and, type Condition, writeCondition } from '../conditions/condition.js';
 import { dataSourceOf } from '../schema/data-sources.js';
 import { escapeName, tableName } from '../schema/dialect.js';
-import { hydrate, type RawRow } from './hydrate.js';
+import { type Hydrator, hydratorFor, type RawRow } from './hydrate.js';
 import { prepareNextStatement } from './prepared-statements.js';
 import { pathOf, putValue } from '../schema/members.js';
 import { type Key, RowKey } from '../conditions/row-key.js';
@@ -59,9 +59,10 @@ export class RowStatement {
   private readonly dataSource: DataSource;
   private readonly qualifier: string;
   private readonly isVisible: Condition;
-  private readonly hydrators: readonly Builder[];
+  private readonly hydrators: readonly Hydrator[];
   /** From the entities' columns to the last join, cut where each join's condition goes. */
   private readonly pieces: readonly string[];
+  private last = { head: '', tail: '', sql: '' };
 
   constructor(
     private readonly metadata: EntityMetadata,
@@ -74,7 +75,9 @@ export class RowStatement {
     this.qualifier = escapeName(metadata, ROOT);
     this.key = new RowKey(key.columns, this.qualifier, key.names);
     this.isVisible = and(withDeleted || isLive(table, metadata), isInstance(table, metadata));
-    this.hydrators = views.map((view, index) => this.addJoins(this.newBuilder(), view, index, []));
+    this.hydrators = views.map((view, index) =>
+      hydratorFor(this.addJoins(this.newBuilder(), view, index, []), metadata),
+    );
     this.pieces =
       views.length === 0 ? [` FROM ${tableName(metadata)} ${this.qualifier}`] : this.buildPieces();
   }
@@ -96,9 +99,9 @@ export class RowStatement {
         const { options, driver } = this.dataSource;
         if (runner !== shared && options.type === 'postgres') prepareNextStatement(runner, driver);
         const raw = await this.send(request, keys, runner);
-        const groups = raw.length === 0 ? [] : [this.groupOf(raw, request)];
-        await this.hydrateAll(groups, runner);
-        return [groups[0]];
+        const group = raw.length === 0 ? undefined : this.groupOf(raw, request);
+        if (group && this.hydrators.length > 0) await this.hydrateAll([group], runner);
+        return [group];
       }
       return await this.readMany(request, runner);
     } finally {
@@ -126,25 +129,35 @@ export class RowStatement {
     const values: unknown[] = [];
     const { driver } = this.dataSource;
     const parameter = (value: unknown): string => driver.createParameter('', values.push(value) - 1);
-    const { withDeleted } = this;
-    const target = { qualifier: this.qualifier, parameter, withDeleted, isForFewRows: true };
+    const { withDeleted, qualifier } = this;
+    const target = { qualifier, parameter, withDeleted, isForFewRows: true };
     const judgedRows = (): string =>
       `SELECT * FROM ${tableName(this.metadata)} ${this.qualifier} WHERE ${this.key.match(keys, parameter)}`;
-    let sql = keys.length === 1 ? 'SELECT 1 AS k0' : `SELECT ${this.key.selection}`;
+    let head = keys.length === 1 ? 'SELECT 1 AS k0' : `SELECT ${this.key.selection}`;
     flags.forEach((flag, index) => {
-      if (typeof flag !== 'boolean')
-        sql += `, CASE WHEN ${writeCondition(flag, { ...target, judgedRows })} THEN 1 ELSE 0 END AS f${index}`;
+      if (typeof flag === 'boolean') return;
+      const condition = writeCondition(flag, {
+        qualifier,
+        parameter,
+        withDeleted,
+        isForFewRows: true,
+        judgedRows,
+      });
+      head += `, CASE WHEN ${condition} THEN 1 ELSE 0 END AS f${index}`;
     });
-    sql += this.pieces[0] ?? '';
+    let tail = '';
     this.joins.forEach((join, index) => {
       const condition = and(join.isLive, scopes?.[index] ?? true);
-      sql +=
+      tail +=
         writeCondition(condition, { ...target, qualifier: join.qualifier }) + (this.pieces[index + 1] ?? '');
     });
-    sql += ` WHERE ${this.key.match(keys, parameter)}`;
-    const rest = and(this.isVisible, filter);
-    if (rest !== true) sql += ` AND ${writeCondition(rest, target)}`;
-    return runner.query(sql, values) as Promise<RawRow[]>;
+    tail += ` WHERE ${this.key.match(keys, parameter)}`;
+    const rest = this.isVisible === true ? filter : and(this.isVisible, filter);
+    if (rest !== true) tail += ` AND ${writeCondition(rest, target)}`;
+    // The text is usually that of the last call. The very same string is far quicker to look up and to compare.
+    if (head !== this.last.head || tail !== this.last.tail)
+      this.last = { head, tail, sql: head + (this.pieces[0] ?? '') + tail };
+    return runner.query(this.last.sql, values) as Promise<RawRow[]>;
   }
 
   private groupOf(raw: RawRow[], { flags }: RowRequest): Group {
@@ -157,16 +170,15 @@ export class RowStatement {
   private async hydrateAll(found: readonly Group[], runner: QueryRunner): Promise<void> {
     const groups = found.filter(({ flags }) => flags[0] !== false);
     if (groups.length === 0) return;
-    for (const [index, builder] of this.hydrators.entries()) {
-      const objects = await hydrate(
-        builder,
-        groups.flatMap(({ raw }) => raw),
-        runner,
-      );
+    const rows = groups.length === 1 ? (groups[0] as Group).raw : groups.flatMap(({ raw }) => raw);
+    for (const [index, hydrate] of this.hydrators.entries()) {
+      const { entities: objects } = await hydrate(rows, runner);
       for (const [position, group] of groups.entries()) {
         // TypeORM keeps the order, but takes two rows for one where the driver has rounded their keys.
         const [object] =
-          objects.length === groups.length ? [objects[position]] : await hydrate(builder, group.raw, runner);
+          objects.length === groups.length
+            ? [objects[position]]
+            : (await hydrate(group.raw, runner)).entities;
         group.objects[index] = object;
         for (const column of this.views[index]?.shape.hiddenColumns ?? []) {
           const value = group.raw[0]?.[`h${this.hiddenColumns.indexOf(column)}`];
