@@ -1,5 +1,5 @@
 import type { MaybePromise } from '../support/maybe-promise.js';
-import type { RuleContext, EvaluationContext } from '../support/rule-context.js';
+import type { CallSource, RuleContext, EvaluationContext } from '../support/rule-context.js';
 
 /** A function of your own for rules. It gets the rule's context, then the call's arguments, and may be async. */
 export type ExpressionFunction = (context: RuleContext, ...args: never[]) => unknown;
@@ -85,6 +85,8 @@ export interface CompiledRule {
   readonly async: boolean;
   /** Synchronous unless something that it calls gives a Promise. Exceptions from such calls propagate. */
   decide(context: EvaluationContext): MaybePromise<Verdict>;
+  /** Like `decide` before a method, but it makes no context unless the rule needs one. */
+  decideCall?(source: CallSource, target: unknown, args: readonly unknown[]): MaybePromise<Verdict>;
   /** Tells, after a denial, whether a token with more OAuth scopes might have passed. */
   lacksScope?(authorities: ReadonlySet<string>): boolean;
 }

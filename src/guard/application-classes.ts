@@ -35,7 +35,7 @@ function promisedBy({ inject, token }: ProviderNode): object | undefined {
  */
 export function prototypeOf(node: ProviderNode): object | undefined {
   const isClass = typeof node.metatype === 'function' && !node.inject;
-  const instance = instanceOf(node);
+  const instance = isClass ? undefined : instanceOf(node);
   const prototype = isClass
     ? (node.metatype?.prototype as object | undefined)
     : typeof instance === 'object'

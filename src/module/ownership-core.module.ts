@@ -116,6 +116,6 @@ export class OwnershipCoreModule implements NestModule, OnModuleInit, OnApplicat
   }
 
   onApplicationBootstrap(): void {
-    checkSchemas(this.runtime);
+    if (this.wiring.serves('graphql')) checkSchemas(this.runtime);
   }
 }

@@ -83,6 +83,10 @@ export class Wiring {
     }
   }
 
+  serves(transport: Transport): boolean {
+    return this.transports.has(transport);
+  }
+
   /** Runs just before Nest binds the HTTP routes. */
   openRoutes(adapter: AbstractHttpAdapter): void {
     const { runtime } = this;

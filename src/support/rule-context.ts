@@ -44,10 +44,16 @@ export interface EvaluationContext {
   readonly filterObject: unknown;
 }
 
+/** Who makes a call, and through which request. */
+export interface CallSource {
+  readonly caller: Caller;
+  readonly request?: unknown;
+}
+
 export const NO_ARGUMENTS: readonly unknown[] = Object.freeze([]);
 
 export function createEvaluationContext(
-  { caller, request }: { readonly caller: Caller; readonly request?: unknown },
+  { caller, request }: CallSource,
   target?: unknown,
   args: readonly unknown[] = NO_ARGUMENTS,
   returnObject?: unknown,

@@ -1,9 +1,9 @@
 import { isPromise, type MaybePromise } from '../../support/maybe-promise.js';
-import type { EvaluationContext } from '../../support/rule-context.js';
+import type { CallSource, EvaluationContext } from '../../support/rule-context.js';
 import { Compilation } from './compilation.js';
 import { compileJunction, notBoolean } from './logic.js';
 import { compileNode } from './node.js';
-import { chainOf, type Link, runChain } from '../evaluate/decision-chain.js';
+import { chainOf, type Link, runChain, runChainOnCall } from '../evaluate/decision-chain.js';
 import type { CompiledRule, Environment, Reads, RuleSite, Verdict } from '../environment.js';
 import type { Evaluator } from '../evaluate/evaluator.js';
 import { parse } from '../parse/parser.js';
@@ -47,6 +47,11 @@ class ExpressionRule implements CompiledRule {
 
   decide(context: EvaluationContext): MaybePromise<Verdict> {
     const value = runChain((this.chain ??= chainOf(this.evaluate)), context);
+    return value === true ? true : this.verdictOn(value);
+  }
+
+  decideCall(source: CallSource, target: unknown, args: readonly unknown[]): MaybePromise<Verdict> {
+    const value = runChainOnCall((this.chain ??= chainOf(this.evaluate)), source, target, args);
     return value === true ? true : this.verdictOn(value);
   }
 

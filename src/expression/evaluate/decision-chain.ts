@@ -2,10 +2,15 @@
 // process with many rules each step from one closure to the next is a slow call. Here `and`, `or` and `not` become
 // jumps between tests, and one loop runs them. The loop knows only true and false: at any other value, the closures
 // take over.
-import type { EvaluationContext } from '../../support/rule-context.js';
+import type { Caller } from '../../support/caller.js';
+import {
+  type CallSource,
+  createEvaluationContext,
+  type EvaluationContext,
+} from '../../support/rule-context.js';
 import { constant, shapeOf } from './evaluator-shape.js';
 import type { Evaluator, Pair } from './evaluator.js';
-import { interned, QuickOperand } from './quick-operand.js';
+import { interned, isPlain, type Members, QuickOperand } from './quick-operand.js';
 
 /** Takes the value of one part of the rule, and gives the whole rule's. */
 type Finish = (value: unknown, context: EvaluationContext) => unknown;
@@ -27,13 +32,19 @@ export class Link {
   left = NO_OPERAND;
   right = NO_OPERAND;
   pair: Pair | undefined = undefined;
+  /** Set where the test is `#task.done`, or compares `#task.ownerId` with `principal.id`: the argument's position. */
+  argument = -1;
+  property = '';
   whenTrue: Link = this;
   whenFalse: Link = this;
   otherwise = asItIs;
 }
 
 function createLink(parts: Partial<Link>): Link {
-  return Object.assign(new Link(), parts);
+  const link = Object.assign(new Link(), parts);
+  const { kind, left, right } = link;
+  if (left.source < 0 || (kind !== OPERAND && !right.isCallersId)) return link;
+  return Object.assign(link, { argument: left.source, property: left.name });
 }
 
 function compare(first: unknown, link: Link, context: EvaluationContext): unknown {
@@ -63,6 +74,57 @@ export function runChain(start: Link, context: EvaluationContext): unknown {
     else return link.otherwise(value, context);
   }
   return link.value;
+}
+
+function isIdOf({ authentication }: Caller, value: unknown): boolean {
+  const principal: Members | undefined = authentication?.principal;
+  if (typeof principal !== 'object' || typeof principal.then === 'function') return false;
+  return (typeof value === 'number' || typeof value === 'string') && value === principal.id;
+}
+
+/** Goes on with a chain, from a test whose left operand has been read and is stored as `stored` on `object`. */
+function resume(link: Link, object: Members, stored: unknown, context: EvaluationContext): unknown {
+  const left = isPlain(stored) ? stored : link.left.finish?.(object, stored);
+  const value = link.kind === OPERAND ? left : compare(left, link, context);
+  if (typeof value !== 'boolean') return link.otherwise(value, context);
+  return runChain(value ? link.whenTrue : link.whenFalse, context);
+}
+
+/**
+ * Like `runChain`, before a method. Most such rules test a role, and whether an argument is the caller's. Those tests
+ * need no context, and run here in three quarters of the time. At any other, `runChain` takes over.
+ */
+export function runChainOnCall(
+  start: Link,
+  access: CallSource,
+  target: unknown,
+  args: readonly unknown[],
+): unknown {
+  const { caller } = access;
+  let link = start;
+  let last: unknown;
+  while (link.kind === AUTHORITY || link.argument >= 0) {
+    let value: unknown;
+    if (link.kind === AUTHORITY) {
+      value = caller.authorities.has(link.value as string);
+    } else {
+      const object = args[link.argument] as Members | null;
+      if (
+        typeof object !== 'object' ||
+        object === null ||
+        (object !== last && typeof object.then === 'function')
+      )
+        break;
+      last = object;
+      const stored = object[link.property];
+      if (link.kind === OPERAND) value = stored;
+      else if (isIdOf(caller, stored)) value = link.kind === EQUAL;
+      if (typeof value !== 'boolean')
+        return resume(link, object, stored, createEvaluationContext(access, target, args));
+    }
+    link = value === true ? link.whenTrue : link.whenFalse;
+  }
+  return link.kind === END ? link.value : runChain(link, createEvaluationContext(access, target, args));
 }
 
 function linkTo(evaluator: Evaluator, whenTrue: Link, whenFalse: Link, otherwise: Finish): Link {

@@ -2,7 +2,7 @@ import type { EvaluationContext } from '../../support/rule-context.js';
 import { shapeOf } from './evaluator-shape.js';
 import type { Evaluator } from './evaluator.js';
 
-type Members = Readonly<Record<string, unknown>>;
+export type Members = Readonly<Record<string, unknown>>;
 
 // These say where an operand comes from; 0 and above are an argument's position. Numbers compare faster than names.
 const PRINCIPAL = -1;
@@ -15,14 +15,18 @@ export function interned(name: string): string {
   return Object.keys({ [name]: true })[0] ?? name;
 }
 
+export function isPlain(value: unknown): boolean {
+  return typeof value === 'number' || typeof value === 'string' || typeof value === 'boolean';
+}
+
 /**
  * An operand in a chain's test. It reads a constant, or a property such as `#task.id`, without calling the evaluator.
  */
 export class QuickOperand {
-  private readonly source: number = EVALUATOR;
-  private readonly name: string = '';
+  readonly source: number = EVALUATOR;
+  readonly name: string = '';
   private readonly constant: unknown = undefined;
-  private readonly finish: ((object: unknown, stored: unknown) => unknown) | undefined = undefined;
+  readonly finish: ((object: unknown, stored: unknown) => unknown) | undefined = undefined;
 
   constructor(private readonly evaluate: Evaluator) {
     const shape = shapeOf(evaluate);
@@ -37,6 +41,10 @@ export class QuickOperand {
       this.name = interned(shape.name);
       this.finish = shape.finish;
     }
+  }
+
+  get isCallersId(): boolean {
+    return this.source === PRINCIPAL && this.name === 'id';
   }
 
   read(context: EvaluationContext): unknown {
@@ -57,7 +65,6 @@ export class QuickOperand {
         return this.evaluate(context);
       stored = object[name];
     }
-    const isPlain = typeof stored === 'number' || typeof stored === 'string' || typeof stored === 'boolean';
-    return isPlain ? stored : this.finish?.(object, stored);
+    return isPlain(stored) ? stored : this.finish?.(object, stored);
   }
 }

@@ -12,7 +12,7 @@ import {
   SELECTIONS,
   SUMS,
 } from './operator-words.js';
-import { withWordsMarked } from './spring-words.js';
+import { mayUseWords, withWordsMarked } from './spring-words.js';
 import { childrenOf, type ArithmeticOperator, type Node, type Span } from './syntax-tree.js';
 
 /** Parses by recursive descent, with Spring's precedence: each method reads one level, loosest first. */
@@ -261,7 +261,10 @@ class Parser {
   }
 }
 
-const parseOnce = boundedCache(1000, (text) => withWordsMarked(new Parser(text).rule()));
+const parseOnce = boundedCache(1000, (text) => {
+  const tree = new Parser(text).rule();
+  return mayUseWords(text) ? withWordsMarked(tree) : tree;
+});
 
 /** Gives a rule's syntax tree, which is cached and so must not be changed. Throws `ExpressionError`. */
 export function parse(text: string): Node {

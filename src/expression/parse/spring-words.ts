@@ -14,6 +14,13 @@ export const PERMISSION_CONSTANTS: ReadonlyMap<string, string> = new Map([
 
 export const BARE_TESTS: ReadonlySet<string> = new Set(['isAuthenticated', 'isAnonymous']);
 
+const ANY_WORD = new RegExp([...PERMISSION_CONSTANTS.keys(), ...BARE_TESTS].join('|'));
+
+/** False for a rule that is certain to use none of the words, since it has none outside its quoted texts. */
+export function mayUseWords(rule: string): boolean {
+  return ANY_WORD.test(rule.replace(/'[^']*'|"[^"]*"/g, ''));
+}
+
 export function isSpringWord(name: string): boolean {
   return PERMISSION_CONSTANTS.has(name) || BARE_TESTS.has(name);
 }

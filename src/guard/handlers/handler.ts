@@ -26,10 +26,7 @@ export interface Handler {
 }
 
 export function joinPath(...parts: readonly string[]): string {
-  return `/${parts
-    .flatMap((part) => part.split('/'))
-    .filter(Boolean)
-    .join('/')}`;
+  return `/${parts.join('/').split('/').filter(Boolean).join('/')}`;
 }
 
 /** The names of a route's parameters and wildcards. */

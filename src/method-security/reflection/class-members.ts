@@ -30,7 +30,8 @@ export function methodOf(prototype: object, key: MemberKey): Method | undefined 
 
 /** The names of a prototype's methods and accessors, inherited ones too. */
 export function memberKeysOf(prototype: object): MemberKey[] {
-  const keys = new Set(chainOf(prototype).flatMap((link) => Reflect.ownKeys(link)));
+  const keys = new Set<MemberKey>();
+  for (const link of chainOf(prototype)) for (const key of Reflect.ownKeys(link)) keys.add(key);
   keys.delete('constructor');
   return [...keys];
 }

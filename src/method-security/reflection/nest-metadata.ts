@@ -54,7 +54,9 @@ const TRANSPORTS = Object.keys(MARKS) as Transport[];
 function serves(prototype: object, key: MemberKey): (transport: Transport) => boolean {
   const method = methodOf(prototype, key);
   if (method === undefined) return () => false;
-  const has = (name: string): boolean => Reflect.getOwnMetadata(name, method) !== undefined;
+  const names: unknown[] = Reflect.getOwnMetadataKeys(method);
+  const has = (name: string): boolean =>
+    names.includes(name) && Reflect.getOwnMetadata(name, method) !== undefined;
   return (transport) => MARKS[transport](has, prototype, method);
 }
 
@@ -117,9 +119,7 @@ const PARTS: Record<Transport, Readonly<Record<string, Binding['part']>>> = {
 
 type StoredBindings = Record<string, { index: number; data?: unknown; pipes?: unknown[] }>;
 
-/** What Nest passes for each decorated parameter. A custom decorator's `part` is unknown. */
-export function bindingsOf(prototype: object, key: MemberKey, transport: Transport = 'http'): Binding[] {
-  const stored = metadataOf<StoredBindings>(NEST_KEYS.arguments, classOf(prototype), key) ?? {};
+function readBindings(stored: StoredBindings, transport: Transport): Binding[] {
   return Object.entries(stored)
     .map(([typeAndIndex, { index, data, pipes = [] }]) => {
       const part = PARTS[transport][typeAndIndex.slice(0, typeAndIndex.indexOf(':'))];
@@ -127,4 +127,10 @@ export function bindingsOf(prototype: object, key: MemberKey, transport: Transpo
       return { index, part, name: part === 'headers' ? name?.toLowerCase() : name, pipes };
     })
     .sort((first, second) => first.index - second.index);
+}
+
+/** What Nest passes for each decorated parameter. A custom decorator's `part` is unknown. */
+export function bindingsOf(prototype: object, key: MemberKey, transport: Transport = 'http'): Binding[] {
+  const stored = metadataOf<StoredBindings>(NEST_KEYS.arguments, classOf(prototype), key);
+  return stored === undefined ? [] : readBindings(stored, transport);
 }

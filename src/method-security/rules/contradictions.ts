@@ -16,6 +16,7 @@ const QUESTIONS: readonly ((declaration: Declaration) => boolean)[] = [
 
 export function checkContradictions({ holder, key }: MethodPlace, problems: Problems): void {
   const check = (where: string, declarations: readonly Declaration[]): void => {
+    if (declarations.length < 2) return;
     for (const answers of QUESTIONS) {
       const [first, second] = new Set(declarations.filter(answers).map(describeDeclaration));
       if (second !== undefined) problems.add(where, `It has both ${first} and ${second}.\nKeep one.`);

@@ -159,8 +159,15 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
   const sinceAuthor = author < 0 ? chain : chain.slice(0, author + 1);
   const own = sinceAuthor.flatMap(onMember);
   const ownOrClass = [...own, ...sinceAuthor.flatMap(declaredOnClass)];
+  // Most methods have one decorator, so nothing is looked for that is written nowhere in the chain.
+  const written = new Set<Kind>();
+  for (const link of chain)
+    for (const { kind } of [...onMember(link), ...declaredOnClass(link)]) written.add(kind);
 
-  const { source, isOpen } = callersOf(chain, sinceAuthor, key, additions.onPublicPath);
+  const { source, isOpen } =
+    written.has('Public') || written.has('AuthenticateWith')
+      ? callersOf(chain, sinceAuthor, key, additions.onPublicPath)
+      : { source: undefined, isOpen: additions.onPublicPath };
   const publicMethod = isOpen && (additions.onPublicPath || ofKind(own, 'Public').length > 0);
   const classApplies = !publicMethod && !isLifecycleHook(prototype, key);
   const classOwnershipApplies = (): boolean =>
@@ -168,9 +175,6 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
     methodOf(prototype, key) !== undefined &&
     (transportOf(prototype, key) !== undefined || !hasHandlers(prototype));
 
-  const written = new Set(
-    chain.flatMap((link) => [...onMember(link), ...declaredOnClass(link)]).map(({ kind }) => kind),
-  );
   if (additions.pointcuts.length > 0) written.add('PreAuthorize');
   const rules: AppliedRule[] = [];
   const apply = (
@@ -192,17 +196,18 @@ export function effectiveRules(prototype: object, key: MemberKey, additions = NO
     if (onMethod !== undefined) apply(onMethod.found, 'method', onMethod.link);
   }
 
-  const denialHandlers =
-    nearest(chain, 'HandleAuthorizationDenied', onMember) ??
-    nearest(chain, 'HandleAuthorizationDenied', declaredOnClass);
+  const denialHandlers = written.has('HandleAuthorizationDenied')
+    ? (nearest(chain, 'HandleAuthorizationDenied', onMember) ??
+      nearest(chain, 'HandleAuthorizationDenied', declaredOnClass))
+    : undefined;
   return {
     rules,
-    mode: modeOf(chain, sinceAuthor, key),
+    mode: written.has('Scoped') || written.has('RunAsSystem') ? modeOf(chain, sinceAuthor, key) : undefined,
     callerSource: source,
     isPublic: isOpen || ofKind(ownOrClass, 'CallerOptional').length > 0,
     prefersCaller: ofKind(own, 'CallerOptional').length > 0,
     ignored: ofKind(ownOrClass, 'IgnoreOwnership')[0],
     onDenied: denialHandlers?.found[0],
-    verifiedEntities: verifiedEntitiesOf(chain, key),
+    verifiedEntities: written.has('VerifiedEntity') ? verifiedEntitiesOf(chain, key) : [],
   };
 }

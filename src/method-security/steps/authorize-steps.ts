@@ -55,7 +55,10 @@ export class PreAuthorizeStep implements CheckStep {
   }
 
   check(access: Access, instance: unknown, args: readonly unknown[]): MaybePromise<Refusal | undefined> {
-    const verdict = this.rule.decide(createEvaluationContext(access, instance, args));
+    const { rule } = this;
+    const verdict = rule.decideCall
+      ? rule.decideCall(access, instance, args)
+      : rule.decide(createEvaluationContext(access, instance, args));
     return typeof verdict === 'object'
       ? verdict.then(this.conclude.bind(this, access))
       : this.conclude(access, verdict);

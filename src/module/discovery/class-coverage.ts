@@ -38,14 +38,15 @@ export class ClassCoverage {
 
   /** The controllers and providers whose class is known by now. */
   classes(): (ApplicationMember & { readonly prototype: object })[] {
-    return [...membersOf(this.modules)].flatMap((member) => {
-      const prototype = prototypeOf(member.node);
-      const isModuleClass = member.node.token === member.module.metatype;
-      if (prototype === undefined || isModuleClass || FRAMEWORK_MODULES.includes(member.module.name))
-        return [];
+    const found = [];
+    for (const { module, node, isController } of membersOf(this.modules)) {
+      if (node.token === module.metatype || FRAMEWORK_MODULES.includes(module.name)) continue;
+      const prototype = prototypeOf(node);
+      if (prototype === undefined) continue;
       this.known.add(prototype);
-      return [{ module: member.module, node: member.node, isController: member.isController, prototype }];
-    });
+      found.push({ module, node, isController, prototype });
+    }
+    return found;
   }
 
   /** The methods that may have a rule. */

@@ -119,14 +119,14 @@ function checkAnnotated(
       'publicPaths matches only some of its paths, so none of them is public. Split the handler.',
     );
   }
-  const [parameter] = handler.transport === 'http' ? handler.paths.flatMap(parametersIn) : [];
   const { rules, mode, isPublic, ignored } = plan.effective;
   const runsNothing =
     rules.some(decidesWhoMayCall) &&
     plan.before.length === 0 &&
     mode !== 'Scoped' &&
     plan.after.every(({ declaration }) => declaration.kind === 'AuthorizeReturnObject');
-  if (runsNothing && parameter !== undefined && !isPublic && ignored === undefined) {
+  const [parameter] = runsNothing && handler.transport === 'http' ? handler.paths.flatMap(parametersIn) : [];
+  if (parameter !== undefined && !isPublic && ignored === undefined) {
     findings.warning(
       handler.name,
       `The class's optional @VerifyOwnership finds no id here, so :${parameter} is not checked.`,

@@ -46,11 +46,11 @@ class StartupCheck implements Findings {
     }
     await evaluator?.prepare(problems);
     policies.validateAll(problems);
-    for (const prototype of new Set(coverage.classes().map((member) => member.prototype)))
-      this.checkClass(prototype);
+    const classes = coverage.classes();
+    for (const prototype of new Set(classes.map((member) => member.prototype))) this.checkClass(prototype);
     for (const { target } of policies.entities())
       if (typeof target === 'function') this.plansOf(target.prototype as object);
-    for (const { node, prototype } of coverage.classes()) this.checkArrows(prototype, instanceOf(node));
+    for (const { node, prototype } of classes) this.checkArrows(prototype, instanceOf(node));
     this.checkHandlers();
     this.checkRepositories();
     this.checkScopes();
@@ -199,6 +199,7 @@ class StartupCheck implements Findings {
     const injected = new Set(nodes.flatMap(dependenciesOf));
     for (const node of nodes) checkScopedRepository(instanceOf(node), injected.has(node), problems);
 
+    if (!nodes.some(({ instance }) => instance instanceof ScopedRepository)) return;
     for (const { node, prototype, isController } of coverage.classes()) {
       const cached = isController
         ? [...handlers.of(prototype).values()].filter((it) => isCachedForAll(it, this.runtime))

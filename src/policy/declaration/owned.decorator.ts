@@ -80,6 +80,7 @@ function schemasOf(target: unknown, metadata: EntityMetadata): Schema[] {
     const options = typeof entity === 'object' ? (entity as Schema | null)?.options : undefined;
     return options !== undefined && (options.target ?? options.name) === target;
   };
+  if (![...ownedSchemas].some(describesTarget)) return [];
   const listed: unknown[] = Object.values(dataSourceOf(metadata).options.entities ?? []);
   // Entities that are loaded by a file pattern are not in the list.
   const isUnlisted = listed.some((entity) => typeof entity === 'string') && !listed.some(describesTarget);
