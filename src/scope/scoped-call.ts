@@ -14,6 +14,7 @@ import type { Write } from './writes/write.js';
 export interface Scopes {
   readonly byAppSecurity: WeakMap<AppSecurity, DataSourceScope>;
   latest: DataSourceScope;
+  areSeveral: boolean;
 }
 
 // These are kept as properties, not in a WeakMap, so that a view or a proxy of the data source has them too.
@@ -49,7 +50,7 @@ export function scopeOf(dataSource: ScopedDataSource): DataSourceScope {
   const scopes = dataSource[SCOPES];
   if (scopes === undefined)
     throw new Error('This data source belongs to no application with OwnershipModule.');
-  const appSecurity = securityStorage.getStore()?.appSecurity;
+  const appSecurity = scopes.areSeveral ? securityStorage.getStore()?.appSecurity : undefined;
   return (appSecurity && scopes.byAppSecurity.get(appSecurity)) ?? scopes.latest;
 }
 

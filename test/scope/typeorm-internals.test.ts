@@ -91,7 +91,7 @@ describe('query builders', () => {
       covered: `${conditions} from createDeleteExpression`,
     },
     InsertQueryBuilder: {
-      replaced: 'getQuery execute createColumnValueExpression',
+      replaced: 'getQuery execute createParameter createColumnValueExpression',
       covered: `valuesFromSelect onConflict into values output returning updateEntity orIgnore orUpdate createInsertExpression getInsertedColumns
         createColumnNamesExpression createValuesExpression getValueSets isOverridingAutoIncrementBehavior createMergeExpression
         createMergeIntoSourceExpression createMergeIntoInsertValuesExpression createUpsertConditionExpression

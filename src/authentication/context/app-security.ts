@@ -73,6 +73,11 @@ export class AppSecurity {
     return access;
   }
 
+  /** Whether anybody is told of decisions. */
+  get isObserved(): boolean {
+    return this.onDecision !== undefined;
+  }
+
   grant(caller: Caller, target: string, rule: string): void {
     if (this.onDecision !== undefined) this.report(true, caller, target, rule, 'the rule is true');
   }

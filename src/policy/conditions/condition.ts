@@ -1,3 +1,5 @@
+import type { ColumnMetadata } from '../schema/column-type.js';
+
 /** Where a condition's SQL is going. */
 export interface SqlTarget {
   /** The escaped alias, or in UPDATE and DELETE the table name, that the row's columns are prefixed with. */
@@ -11,6 +13,8 @@ export interface SqlTarget {
   readonly unseen?: Unseen;
   /** The statement is about a few rows, or locks what it reads, so a recursive rule starts from each row. */
   readonly isForFewRows?: boolean;
+  /** The condition goes into the WHERE of a page of the rows, beside AND alone. */
+  readonly isForPage?: boolean;
   /** Writes a `SELECT *` of those few rows, or of more. MySQL needs it to start a recursive rule from them. */
   readonly judgedRows?: () => string;
 }
@@ -36,7 +40,11 @@ export interface SqlWriter {
 }
 
 /** A piece of SQL. It is a function, since aliases and parameters are settled only as it is written. */
-export type Sql = (writer: SqlWriter) => string;
+export interface Sql {
+  (writer: SqlWriter): string;
+  /** Set where it is a column of the row that is judged. */
+  rootColumn?: ColumnMetadata;
+}
 
 /** A table in a subquery. It gets its alias as the subquery is written. */
 export interface Source {
@@ -47,10 +55,25 @@ export interface Source {
   alias: string;
 }
 
-export interface Exists {
+/** A test or a subquery. */
+interface Part {
+  /** Another form, which is quicker for a page. It may be NULL where the usual one is false. */
+  readonly forPage?: Sql;
+}
+
+export interface Exists extends Part {
   readonly kind: 'exists';
   readonly source: Source;
   readonly where: Condition;
+}
+
+export interface Test extends Part {
+  readonly kind: 'test';
+  readonly sql: Sql;
+  /** The values whose being NULL keeps the test from holding. */
+  readonly strictIn: readonly Sql[];
+  /** It compares a column at the end of an owner path with the caller's id, and so holds for few rows. */
+  readonly namesOwner?: boolean;
 }
 
 /**
@@ -60,14 +83,13 @@ export interface Exists {
 export type Condition =
   | boolean
   | Exists
-  /** `strictIn` lists the values whose being NULL keeps the test from holding. */
-  | { readonly kind: 'test'; readonly sql: Sql; readonly strictIn: readonly Sql[] }
+  | Test
   | { readonly kind: 'AND' | 'OR'; readonly items: readonly Condition[] }
   | { readonly kind: 'unless'; readonly item: Condition };
 
 const NOTHING: readonly Sql[] = [];
 
-export function test(sql: Sql, strictIn: readonly Sql[] = NOTHING): Condition {
+export function test(sql: Sql, strictIn: readonly Sql[] = NOTHING): Test {
   return { kind: 'test', sql, strictIn };
 }
 
@@ -227,8 +249,22 @@ function writeBare(condition: Condition, writer: SqlWriter): string {
 }
 
 /** Two forms of one condition. The statement that it goes into takes the one that is quicker there. */
-export function byRowCount(forFewRows: Condition, forList: Condition): Condition {
-  return test((writer) => `(${writeBare(writer.isForFewRows ? forFewRows : forList, writer)})`);
+export function byRowCount(buildForFewRows: () => Condition, forList: Condition): Condition {
+  let forFewRows: Condition | undefined;
+  return {
+    ...test(
+      (writer) =>
+        `(${writeBare(writer.isForFewRows ? (forFewRows ??= buildForFewRows()) : forList, writer)})`,
+    ),
+    forPage: (writer) => `(${writeBare(forPage(forList), writer)})`,
+  };
+}
+
+/** Only a part that must hold takes its other form. Inside an OR, no index could serve it. */
+function forPage(condition: Condition): Condition {
+  if (typeof condition === 'boolean') return condition;
+  if (condition.kind === 'AND') return every(condition.items, forPage);
+  return 'forPage' in condition && condition.forPage ? test(condition.forPage) : condition;
 }
 
 export function writeCondition(condition: Condition, target: SqlTarget): string {
@@ -244,5 +280,5 @@ export function writeCondition(condition: Condition, target: SqlTarget): string 
     isNegated: false,
     subquery: undefined,
   };
-  return `(${writeBare(condition, writer)})`;
+  return `(${writeBare(target.isForPage ? forPage(condition) : condition, writer)})`;
 }

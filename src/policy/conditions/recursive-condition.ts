@@ -10,6 +10,7 @@ import {
   test,
   writeSelect,
 } from './condition.js';
+import { amongKeys, takesKeyArray } from './key-arrays.js';
 import { type Joins, joinsAlong, sourceFor, type Table } from './tables.js';
 
 /** A policy's condition on a row. `recur` stands for the same policy's answer on another row. */
@@ -133,15 +134,19 @@ class RecursiveQuery {
 }
 
 /** For a list: goes from the rows that are granted outright to all that inherit, once for the whole statement. */
-function downwards(walk: Walk, startKey: readonly Sql[], writer: SqlWriter): string {
+function grantedKeys(walk: Walk, writer: SqlWriter): string {
   const { row, rowKey } = walk;
   const dialect = dialectOf(walk.metadata);
   const query = new RecursiveQuery(dialect, rowKey.length, writer);
   const steps = walk.stepsTo(query.columns).map(({ joins, where }) => ({ joins: [...joins, row], where }));
   const clause = query.write(writeSelect(list(rowKey), [row], walk.base, writer), rowKey, steps, false);
-  const keys = `${clause} ${writeSelect(list(query.columns), [query.met], true, writer)}`;
+  return `${clause} ${writeSelect(list(query.columns), [query.met], true, writer)}`;
+}
+
+function downwards(walk: Walk, startKey: readonly Sql[], writer: SqlWriter): string {
+  const keys = grantedKeys(walk, writer);
   // PostgreSQL hashes a subquery only if it expects few rows, and otherwise searches all of them for each row.
-  const isHashed = dialect === 'postgres' && startKey.length === 1;
+  const isHashed = dialectOf(walk.metadata) === 'postgres' && startKey.length === 1;
   return `(${list(startKey)(writer)}) IN (${isHashed ? `SELECT UNNEST(ARRAY(${keys}))` : keys})`;
 }
 
@@ -190,7 +195,7 @@ export function recursiveCondition(
   const calls = new Set<Condition>();
   const whole = build(table, (other) => {
     const key = keyOf(other);
-    const call = test((writer) => equalities(key, nextKey, writer));
+    const call = test((writer) => equalities(key, nextKey, writer), key);
     calls.add(call);
     return call;
   });
@@ -202,11 +207,14 @@ export function recursiveCondition(
   const walk: Walk = { metadata, row, rowKey: keyOf(table), base, stepsTo };
   const startKey = keyOf(start);
 
-  return test((writer) => {
+  const usual = test((writer) => {
     if (!writer.isForFewRows) return downwards(walk, startKey, writer);
     if (dialectOf(metadata) !== 'mysql') return upwards(walk, startKey, undefined, writer);
     // On MySQL and MariaDB, a recursive query cannot refer to the row of the statement around it.
     const starts = writer.judgedRows && start.hops && joinsAlong(start.hops, writer.judgedRows);
     return starts ? upwards(walk, startKey, starts, writer) : downwards(walk, startKey, writer);
   });
+  const [key, otherPart] = startKey;
+  if (key === undefined || otherPart !== undefined || !takesKeyArray(key)) return usual;
+  return { ...usual, forPage: (writer) => amongKeys(key(writer), grantedKeys(walk, writer)) };
 }

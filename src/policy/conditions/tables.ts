@@ -13,12 +13,15 @@ import {
   type Source,
   type Sql,
   test,
+  type Test,
   unless,
   whenPresent,
+  writeSelect,
 } from './condition.js';
 import { dataSourceOf } from '../schema/data-sources.js';
 import { asExactNumber, asText, dialectOf, escapeName, tableName } from '../schema/dialect.js';
 import { exactMatch } from './exact-match.js';
+import { amongKeys, isCallersOwn, takesKeyArray } from './key-arrays.js';
 
 /** A row in a statement. For one column it always gives the same function. */
 export interface Table {
@@ -44,7 +47,7 @@ function withKnownType(column: ColumnMetadata, sql: Sql): Sql {
   return kind === 'decimal' ? (writer) => asExactNumber(dialect, sql(writer), 30) : sql;
 }
 
-function tableAt(qualifier: Sql): Table {
+function tableAt(qualifier: Sql, isRoot = false): Table {
   const columns = new Map<string, Sql>();
   return (column) => {
     const { databaseName, entityMetadata } = column;
@@ -52,6 +55,7 @@ function tableAt(qualifier: Sql): Table {
     if (sql === undefined) {
       const suffix = `.${escapeName(entityMetadata, databaseName)}`;
       sql = withKnownType(column, (writer) => qualifier(writer) + suffix);
+      if (isRoot) sql.rootColumn = column;
       columns.set(databaseName, sql);
     }
     return sql;
@@ -61,12 +65,12 @@ function tableAt(qualifier: Sql): Table {
 /** The row that a condition is about. */
 export function rootTable(): Table {
   return Object.assign(
-    tableAt((writer) => writer.qualifier),
+    tableAt((writer) => writer.qualifier, true),
     { isRowOrParent: true, isRoot: true, hops: [] },
   );
 }
 
-export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Condition {
+export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Test | false {
   const sql = table(column);
   return (
     values.length > 0 && test((writer) => exactMatch(column, sql(writer), values, writer.parameter), [sql])
@@ -231,7 +235,15 @@ function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isPare
     return hop.pairs.reduce<Condition>((rest, [near]) => whenPresent(from(near), rest), condition);
   const isOwnClass = hop.isToParent || isInstance(joined, hop.metadata);
   const isThere = (isParent ? isParentThere : isLive)(joined, hop.metadata);
-  return { kind: 'exists', source, where: and(isLinked(hop, from, joined), isThere, isOwnClass, condition) };
+  const passes = and(isThere, isOwnClass, condition);
+  const [[near, far] = [], otherPair] = hop.pairs;
+  const key = near && !otherPair && isCallersOwn(passes) ? from(near) : undefined;
+  // A join on the row's own primary key is planned well as it is.
+  const forPage: Sql | undefined =
+    key && far && !key.rootColumn?.isPrimary && takesKeyArray(key)
+      ? (writer) => amongKeys(key(writer), writeSelect(joined(far), [source], passes, writer))
+      : undefined;
+  return { kind: 'exists', source, where: and(isLinked(hop, from, joined), passes), forPage };
 }
 
 /** Holds where the relation leads to a row that is not soft-deleted, and for which `inner` holds. */

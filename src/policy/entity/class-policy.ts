@@ -106,7 +106,8 @@ export class ClassPolicy {
   ownerCondition(caller: Caller, table = this.table): Condition {
     const id = caller.authentication?.id;
     return (
-      this.ownsAll(caller) ?? some(this.ownerPaths, (path) => pathCondition(path, table, idFor(path, id)))
+      this.ownsAll(caller) ??
+      some(this.ownerPaths, (path) => pathCondition(path, table, idFor(path, id), 0, true))
     );
   }
 

@@ -23,11 +23,14 @@ const known = new WeakMap<HierarchyPolicy, Map<string, DelegatedPolicy>>();
 export class DelegatedPolicy {
   private reached: ReadonlySet<DelegatedPolicy> | undefined;
   private breaksCycles: boolean | undefined;
+  private recursesByParents: boolean | undefined;
 
   static of({ target, action }: Pick<Delegation, 'target' | 'action'>): DelegatedPolicy {
-    const byAction = known.get(target) ?? new Map<string, DelegatedPolicy>();
-    const policy = byAction.get(action) ?? new DelegatedPolicy(target, action);
-    known.set(target, byAction.set(action, policy));
+    let policy = known.get(target)?.get(action);
+    if (policy === undefined) {
+      policy = new DelegatedPolicy(target, action);
+      known.set(target, (known.get(target) ?? new Map<string, DelegatedPolicy>()).set(action, policy));
+    }
     return policy;
   }
 
@@ -70,18 +73,20 @@ export class DelegatedPolicy {
     if (!table.isRoot) return this.recursive(table, binding);
     // A list is quickest to find from the recursive query alone. A check of a few rows reads the row's own columns
     // where it stands, since a write may have changed them, and may need no recursion at all.
-    const oneStep = this.spelledOut(withProperties(table, { isRoot: false }), binding, undefined);
-    return typeof oneStep === 'boolean' ? oneStep : byRowCount(oneStep, this.recursive(table, binding));
+    // The second form asks for no value of the caller's that the first has not, and so can be built when it is needed.
+    const forList = this.recursive(table, binding);
+    const oneStep = (): Condition =>
+      this.spelledOut(withProperties(table, { isRoot: false }), binding, undefined);
+    return typeof forList === 'boolean' ? forList : byRowCount(oneStep, forList);
   }
 
   private recursive(table: Table, binding: RuleBinding): Condition {
     // For a row that was asked for `withDeleted`, a soft-deleted row still grants only if it is a to-one parent.
-    const followsParents =
-      table.isRowOrParent === true &&
-      this.cycle
-        .flatMap(({ calls }) => calls)
-        .filter((call) => this.sharesCycleWith(DelegatedPolicy.of(call)))
-        .every(({ relations }) => relations.every(({ isWithJoinColumn }) => isWithJoinColumn));
+    this.recursesByParents ??= this.cycle
+      .flatMap(({ calls }) => calls)
+      .filter((call) => this.sharesCycleWith(DelegatedPolicy.of(call)))
+      .every(({ relations }) => relations.every(({ isWithJoinColumn }) => isWithJoinColumn));
+    const followsParents = table.isRowOrParent === true && this.recursesByParents;
     return recursiveCondition(this.hierarchy.metadata, table, followsParents, (row, recur) =>
       this.spelledOut(row, binding, { head: this, recur }),
     );

@@ -23,7 +23,8 @@ export function forEachLoaded(
   visit: (relation: RelationMetadata, row: ObjectLiteral, related: unknown) => void,
 ): void {
   if (!mayLoadRelations(root)) return;
-  const found = new Map<unknown, EntityMetadata>(rows.map((row) => [row, root]));
+  const found = new Map<unknown, EntityMetadata>();
+  for (const row of rows) found.set(row, root);
   // A Map's iterator goes on to the entries that are added meanwhile.
   for (const [row, declared] of found) {
     if (typeof row !== 'object' || row === null) continue;
@@ -32,7 +33,8 @@ export function forEachLoaded(
     for (const relation of metadata.relations) {
       const related = loadedOn(relation, row);
       visit(relation, row, related);
-      for (const item of related ? [related].flat() : [])
+      if (!related) continue;
+      for (const item of Array.isArray(related) ? (related as unknown[]) : [related])
         if (!found.has(item)) found.set(item, relation.inverseEntityMetadata);
     }
   }
@@ -43,7 +45,8 @@ export function holderIn(
   row: ObjectLiteral,
   { embeddedMetadata }: RelationMetadata,
 ): ObjectLiteral | undefined {
-  return (embeddedMetadata?.parentPropertyNames ?? []).reduce<ObjectLiteral | undefined>(
+  if (embeddedMetadata === undefined) return row;
+  return embeddedMetadata.parentPropertyNames.reduce<ObjectLiteral | undefined>(
     (holder, name) => (holder?.[name] as ObjectLiteral | null | undefined) ?? undefined,
     row,
   );

@@ -55,7 +55,12 @@ export class DataSourceScopes {
     // Nest's `instrument` option may hand out a proxy, while TypeORM's own objects refer to the data source itself.
     const dataSource: ScopedDataSource = dataSourceIn(given.manager);
     const scope = new DataSourceScope(dataSource, this.policies, this.mode);
-    const scopes: Scopes = dataSource[SCOPES] ?? { byAppSecurity: new WeakMap(), latest: scope };
+    const scopes: Scopes = dataSource[SCOPES] ?? {
+      byAppSecurity: new WeakMap(),
+      latest: scope,
+      areSeveral: false,
+    };
+    scopes.areSeveral = scopes.latest !== scope;
     scopes.byAppSecurity.set(appSecurity, (scopes.latest = scope));
     if (!(SCOPES in dataSource)) {
       Object.defineProperty(dataSource, SCOPES, { value: scopes, writable: true, configurable: true });

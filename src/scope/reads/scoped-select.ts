@@ -17,12 +17,14 @@ import {
   type QueryResult,
   realRunner,
   type SelectBuilder,
+  type Selection,
 } from '../typeorm/internals.js';
 import { hasOneConnection, inTurn } from '../writes/connection-turns.js';
 import { withOuterJoins } from './outer-joins.js';
 import { actionsRequiredOf } from './permitted.js';
 import { lockedRowFor } from './locked-row.js';
 import { linkRule, withLinkRules } from './link-rules.js';
+import { columnSelections } from './whole-rows.js';
 import { soughtKey } from './sought-key.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
@@ -64,7 +66,9 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       if (policy === undefined) return linkRule(this, metadata, alias);
       if (currentCall(scope)?.seesAllRows) return undefined;
       const among = policy.isRecursive ? soughtKey(expressionMap, metadata, alias) : undefined;
-      const use = { qualifier: inner ?? this.escape(alias), withDeleted: expressionMap.withDeleted, among };
+      const { withDeleted, limit, take, joinAttributes } = expressionMap;
+      const isPage = (limit ?? take ?? 0) > 1 && joinAttributes.length === 0;
+      const use = { qualifier: inner ?? this.escape(alias), withDeleted, among, isPage };
       let rule = rulePlaceholder(metadata, 'read', use);
       for (const action of actionsRequiredOf(expressionMap, alias))
         rule += ` AND ${rulePlaceholder(metadata, action, use)}`;
@@ -79,6 +83,12 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
         if (rule) condition = condition ? `${condition} AND ${rule}` : rule;
       }
       return condition;
+    }
+
+    override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
+      return columnSelections(this.expressionMap, alias, metadata, () =>
+        super.buildEscapedEntityColumnSelects(alias, metadata),
+      );
     }
 
     override createJoinExpression(): string {

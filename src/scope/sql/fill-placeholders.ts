@@ -110,7 +110,7 @@ export class Binding {
       return `:${name}`;
     };
     if (placeholder.kind === 'value') return [answer].flat().map(parameter).join(', ') || 'NULL';
-    const { qualifier, withDeleted, isChange, table, among, lock = 'none' } = placeholder;
+    const { qualifier, withDeleted, isChange, table, among, isPage, lock = 'none' } = placeholder;
     // Only the checks of a write name a lock, and they ask about the few rows that the write touches.
     const isForFewRows = placeholder.lock !== undefined || among !== undefined;
     const metadata = this.entityOf(placeholder);
@@ -121,6 +121,7 @@ export class Binding {
       withDeleted,
       changedTable,
       isForFewRows,
+      isForPage: isPage && !isForFewRows,
       judgedRows:
         among === undefined ? undefined : () => `SELECT * FROM ${tableName(metadata)} WHERE ${among}`,
     });

@@ -20,6 +20,8 @@ export interface RuleUse {
   readonly isChange?: boolean;
   /** A condition on the entity's table that picks the few rows which matter. A recursive rule starts from those. */
   readonly among?: string;
+  /** The statement is a page of the entity's rows. */
+  readonly isPage?: boolean;
 }
 
 export type Placeholder =
@@ -53,6 +55,7 @@ const isSameUse = (one: RuleUse, other: RuleUse): boolean =>
   one.lock === other.lock &&
   one.withDeleted === other.withDeleted &&
   one.isChange === other.isChange &&
+  one.isPage === other.isPage &&
   one.among === other.among;
 
 /** An application uses an entity's rules in the same few ways again and again, so their placeholders are kept. */
@@ -87,7 +90,7 @@ const readPlaceholder = boundedCache(
 export function gapsIn(template: string): Gap[] {
   const gaps: Gap[] = [];
   PLACEHOLDERS.lastIndex = 0;
-  for (let match; (match = PLACEHOLDERS.exec(template)); ) {
+  for (let match; (match = PLACEHOLDERS.exec(template));) {
     const body = match[1] ?? '';
     gaps.push({ body, placeholder: readPlaceholder(body), start: match.index, end: PLACEHOLDERS.lastIndex });
   }

@@ -66,6 +66,7 @@ export interface ChangeBuilder extends Builder {
 
 export interface InsertBuilder extends Builder {
   valuesFromSelect(source: Builder | ((builder: Builder) => Builder)): this;
+  createParameter(value: unknown): string;
   createColumnValueExpression(rows: ObjectLiteral[], index: number, column: ColumnMetadata): string;
 }
 

@@ -212,10 +212,12 @@ export class Write {
 
   /** Starts or ends the transaction. Subscribers hear of that only if plain TypeORM would have had one. */
   private control(step: () => Promise<void>): Promise<void> {
+    if (this.call.scope.dataSource.subscribers.length === 0) return step();
     return inCall(partOf(this.call, { write: this, seesAllRows: true, isSilent: !this.isAnnounced }), step);
   }
 
   private noteGrant(table: TableRules, action: Action): void {
+    if (!this.call.scope.appSecurity.isObserved) return;
     this.granted.set(table, (this.granted.get(table) ?? new Set<Action>()).add(action));
   }
 }

@@ -79,7 +79,7 @@ export function asWritten(column: ColumnMetadata, raw: unknown): unknown {
 
 export function keyOfRecord(metadata: EntityMetadata, record: ObjectLiteral): Key {
   return metadata.primaryColumns.map((column, index): unknown => {
-    const raw: unknown = record[`scope_k${index}`];
+    const raw: unknown = index === 0 ? record.scope_k0 : record[`scope_k${index}`];
     return columnTypeOf(column).kind === 'day' ? asWritten(column, raw) : raw;
   });
 }
@@ -126,13 +126,19 @@ export class RowQueries {
       ...asked.map((sql, index) => `${sql} AS scope_a${index}`),
     ];
     const { records } = await this.run(list.join(', '), metadata, selection, lock);
-    return records.map((record) => ({
-      key: keyOfRecord(metadata, record),
-      values: new Map(
-        columns.map((column, index) => [column.databaseName, asWritten(column, record[`scope_c${index}`])]),
-      ),
-      answers: asked.map((_, index): unknown => record[`scope_a${index}`]),
-    }));
+    const columnNames = columns.map((_, index) => `scope_c${index}`);
+    const answerNames = asked.map((_, index) => `scope_a${index}`);
+    return records.map((record) => {
+      const values = new Map<string, unknown>();
+      columns.forEach((it, index) =>
+        values.set(it.databaseName, asWritten(it, record[columnNames[index] ?? ''])),
+      );
+      return {
+        key: keyOfRecord(metadata, record),
+        values,
+        answers: answerNames.map((name): unknown => record[name]),
+      };
+    });
   }
 
   async count(metadata: EntityMetadata, selection: Selection): Promise<number> {

@@ -169,8 +169,12 @@ export function isSame(column: ColumnMetadata, one: unknown, other: unknown): bo
 }
 
 /** Tells a row from every other in the data source. */
-export function rowName({ tablePath, primaryColumns }: EntityMetadata, key: Key): string {
-  return `${tablePath}\0${labelOf(primaryColumns, key)}`;
+export function rowName(
+  metadata: EntityMetadata,
+  key: Key,
+  label = labelOf(metadata.primaryColumns, key),
+): string {
+  return `${metadata.tablePath}\0${label}`;
 }
 
 /** An entity-like object that has only the properties of these columns, nested where they are embedded. */

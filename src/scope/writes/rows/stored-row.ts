@@ -12,11 +12,13 @@ export interface NewAndRemoved {
   readonly removing: Set<string>;
 }
 
+const NO_VALUES: RowValues = new Map();
+
 /** A row that a write has looked at, with the caller's rights to it as they were before the write. */
 export class StoredRow {
   readonly name: string;
   /** The watched columns, as the write's statements so far have left them. */
-  values: RowValues = new Map();
+  values: RowValues = NO_VALUES;
   /** What the row's own policy says of each action. A verdict is final if it was read under a lock. */
   readonly verdicts = new Map<Action, { readonly allowed: boolean; readonly isFinal: boolean }>();
   /** The rows that it belongs to, if it is a link or has no policy. */
@@ -32,9 +34,11 @@ export class StoredRow {
   constructor(
     readonly table: TableRules,
     readonly key: Key,
+    /** The key as text. */
+    readonly label: string,
     private readonly newAndRemoved: NewAndRemoved,
   ) {
-    this.name = rowName(table.metadata, key);
+    this.name = rowName(table.metadata, key, label);
   }
 
   get isNew(): boolean {

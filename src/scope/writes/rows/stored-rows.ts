@@ -63,17 +63,23 @@ export class StoredRows {
 
   /** A row that `load` has found by these columns, or that the write has inserted. */
   get(metadata: EntityMetadata, columns: readonly ColumnMetadata[], key: Key): StoredRow | undefined {
-    return this.index(this.rulesOf(metadata), columns).get(labelOf(columns, key));
+    return this.finder(metadata, columns)(key);
+  }
+
+  /** `get`, for many keys. */
+  finder(metadata: EntityMetadata, columns: readonly ColumnMetadata[]): (key: Key) => StoredRow | undefined {
+    const index = this.index(this.rulesOf(metadata), columns);
+    return (key) => index.get(labelOf(columns, key));
   }
 
   /** Notes a row that the write has inserted, with the values that it was given where those are known. */
-  inserted(table: TableRules, key: Key, given: RowValues = new Map()): StoredRow {
+  inserted(table: TableRules, key: Key, given?: RowValues): StoredRow {
     const { primaryColumns } = table.metadata;
     const row = this.rowAt(table, key);
     const values = new Map(given);
     primaryColumns.forEach(({ databaseName }, at) => values.set(databaseName, key[at]));
     row.values = values;
-    this.index(table, primaryColumns).set(labelOf(primaryColumns, key), row);
+    this.index(table, primaryColumns).set(row.label, row);
     this.newAndRemoved.inserted.add(row.name);
     return row;
   }
@@ -154,10 +160,11 @@ export class StoredRows {
     let locked: StoredRow[] = [];
     if (dialect === 'postgres' && policy && holders.length === 0) {
       // PostgreSQL locks only the rows that pass the condition, so one statement does where all are permitted.
+      // IS TRUE keeps it from going through all of the caller's rows by the owner's index, in place of the keys'.
       const isPermitted = need.actions
         .map((action) => this.queries.rule(metadata, action, 'none', selection))
         .join(' OR ');
-      locked = await this.read(table, narrowed(selection, `(${isPermitted})`), need, columns);
+      locked = await this.read(table, narrowed(selection, `(${isPermitted}) IS TRUE`), need, columns);
     }
     const rest = locked.length === 0 ? selection : besides(locked);
     if (rest === undefined) return locked;
@@ -297,7 +304,7 @@ export class StoredRows {
     const rows = this.index(table, []);
     const label = labelOf(table.metadata.primaryColumns, key);
     let row = rows.get(label);
-    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, this.newAndRemoved)));
+    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, label, this.newAndRemoved)));
     return row;
   }
 

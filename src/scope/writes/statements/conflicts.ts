@@ -9,6 +9,7 @@ import {
   defaultOf,
   isAbsent,
   isPossible,
+  isSame,
   isStoredAsGiven,
   keyIn,
   labelOf,
@@ -149,7 +150,7 @@ export class Conflicts {
     );
   }
 
-  /** `returning` needs the right to read. The values that TypeORM fetches unasked are left out, by `isUnreadable`. */
+  /** `returning` needs the right to read. The values that TypeORM fetches unasked are left out instead. */
   async judgeReading(): Promise<void> {
     const { table, hasReturning, returnsValues } = this.statement;
     if (!returnsValues || !table.policy || this.clause.overwrite.length === 0 || this.isPlainInsert) return;
@@ -157,10 +158,6 @@ export class Conflicts {
     const keys = this.stored.map(({ key }) => key);
     await this.write.rows.load(metadata, metadata.primaryColumns, keys, { actions: ['read'], lock: 'none' });
     if (hasReturning) for (const row of this.stored) this.write.require(row, 'read');
-  }
-
-  isUnreadable(key: Key): boolean {
-    return this.storedAt(key)?.verdicts.get('read')?.allowed === false;
   }
 
   /** MySQL heeds no conflict columns. Elsewhere there may be none, or a constraint's name that the entity lacks. */
@@ -208,7 +205,7 @@ export class Conflicts {
     const { metadata } = table;
     if (rows.some((values) => keyIn(values, columns).some((it) => !isAbsent(it) && !isPlainValue(it))))
       throw this.write.denial(metadata, 'update', 'an upsert must match on plain values');
-    const keys = rows.map((values) => keyIn(asInserted(columns, values), columns));
+    const keys = rows.map((values) => columns.map((column) => insertedValue(column, values)));
     const rowAt = await this.lockRows(columns, keys);
     const isSureKey = this.isSureKey(columns);
 
@@ -216,13 +213,14 @@ export class Conflicts {
       const key = keys[index] ?? [];
       if (key.some(isAbsent)) continue;
       const row = rowAt(key);
-      const isExactMatch = row && labelOf(columns, keyIn(row.values, columns)) === labelOf(columns, key);
+      const isExactMatch =
+        row && columns.every((it, at) => isSame(it, key[at], row.values.get(it.databaseName)));
       incoming.mayClashUnseen ||=
         !isExactMatch && columns.some((it, at) => isPlainValue(key[at]) && !isStoredAsGiven(it, key[at]));
       if (row === undefined) continue;
       incoming.clashes.add(row);
       incoming.isSureToClash ||= isSureKey;
-      this.byKey.set(labelOf(metadata.primaryColumns, row.key), row);
+      this.byKey.set(row.label, row);
       if (!this.foundBy.has(row)) this.foundBy.set(row, columns);
       if (isTarget) this.clashesOnTarget.add(row);
     }
@@ -241,19 +239,22 @@ export class Conflicts {
       overwrite.length > 0
         ? ({ actions: ['update'], lock: 'write' } as const)
         : ({ actions: [], lock: 'share' } as const);
-    const possible = keys.filter((key) => columns.every((column, index) => isPossible(column, key[index])));
+    const possibleKeys = (): Key[] =>
+      keys.filter((key) => columns.every((it, at) => isPossible(it, key[at])));
     if (!indexPredicate) {
       await rows.load(table.metadata, columns, keys, need);
-      const rowAt = (key: Key): StoredRow | undefined => rows.get(table.metadata, columns, key);
-      const { size } = new Set(possible.flatMap((key) => rowAt(key) ?? []));
+      const rowAt = rows.finder(table.metadata, columns);
       const isDeclared = uniqueKeysOf(table.metadata).some((it) => columnsId(it) === columnsId(columns));
       // MySQL takes conflict columns that are not unique, and the lookup gives only one of the rows that share a value.
-      if (this.mayClashOnAnyKey && !isDeclared && keys.length > 1 && size > 0) {
+      if (this.mayClashOnAnyKey && !isDeclared && keys.length > 1) {
+        const possible = possibleKeys();
+        const { size } = new Set(possible.flatMap((key) => rowAt(key) ?? []));
         const matching = byKeys(table.metadata, columns, possible);
-        this.hasMissedClash ||= (await rows.queries.count(table.metadata, matching)) > size;
+        this.hasMissedClash ||= size > 0 && (await rows.queries.count(table.metadata, matching)) > size;
       }
       return rowAt;
     }
+    const possible = possibleKeys();
     const inIndex = `(${contained(indexPredicate, call.scope.dialect)})`;
     const selection = narrowed(byKeys(table.metadata, columns, possible), inIndex);
     const found = await rows.select(table, selection, need, columns);
@@ -273,12 +274,13 @@ function unsetValue(column: ColumnMetadata): unknown {
   return isAutomatic ? (): string => 'DEFAULT' : defaultOf(column);
 }
 
-/** The values that an insert gives these columns, which is also what an upsert overwrites them with. */
+/** The value that an insert gives a column, which is also what an upsert overwrites it with. */
+function insertedValue(column: ColumnMetadata, values: RowValues): unknown {
+  return values.has(column.databaseName) ? values.get(column.databaseName) : unsetValue(column);
+}
+
 function asInserted(columns: Columns, values: RowValues): RowValues {
-  return new Map(
-    columns.map((column) => [
-      column.databaseName,
-      values.has(column.databaseName) ? values.get(column.databaseName) : unsetValue(column),
-    ]),
-  );
+  const inserted = new Map<string, unknown>();
+  for (const column of columns) inserted.set(column.databaseName, insertedValue(column, values));
+  return inserted;
 }

@@ -33,6 +33,9 @@ interface Parts {
   readonly rows: Map<string, unknown>[];
   /** The owner and tenant columns that were filled in, each with its latest value and that value's parameter. */
   readonly stamped: Map<ColumnMetadata, readonly [value: unknown, sql: string] | undefined>;
+  /** The parameter that was made last. It is quicker to keep it here than to look it up among thousands. */
+  lastName?: string;
+  lastValue?: unknown;
   hasReturningClause?: boolean;
 }
 
@@ -83,6 +86,15 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       });
     }
 
+    override createParameter(value: unknown): string {
+      const name = super.createParameter(value);
+      if (this.parts) {
+        this.parts.lastName = name;
+        this.parts.lastValue = value;
+      }
+      return name;
+    }
+
     override createColumnValueExpression(
       rows: ObjectLiteral[],
       index: number,
@@ -95,7 +107,8 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
       const isMadeUp =
         column.generationStrategy === 'uuid' && column.getEntityValue(rows[index] ?? {}) === undefined;
       if (isMadeUp && !column.isPrimary) return sql;
-      const value = valueOfSql(sql, expressionMap.parameters);
+      const value =
+        sql === parts.lastName ? (parts.lastValue ?? null) : valueOfSql(sql, expressionMap.parameters);
       if (typeof value === 'function') {
         // SQLite has no DEFAULT in a list of values, so TypeORM writes the default out.
         if (sql === 'DEFAULT' || sql === scope.dataSource.driver.normalizeDefault(column)) return sql;
@@ -168,9 +181,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         copyWith(this, { parts: isJudged ? parts : false }),
         original,
         (template) => {
-          const statement = isJudged
-            ? this.statement(table, parts, objects.length, template, onStored)
-            : undefined;
+          const statement = isJudged ? this.statement(table, parts, objects, template, onStored) : undefined;
           const send = (): Promise<QueryResult> => {
             if (!statement) return sendTemplate(call, template.runner, template.sql, template.parameters);
             return write ? sendInsert(write, statement) : sendAlone(call, statement);
@@ -190,7 +201,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
     private statement(
       table: TableRules,
       parts: Parts,
-      count: number,
+      objects: readonly ObjectLiteral[],
       template: Template,
       onStored?: (index: number) => void,
     ): InsertStatement {
@@ -198,7 +209,7 @@ export function scopedInsert(Base: BuilderClass<InsertBuilder & Scoped>): Builde
         table,
         template,
         qualifier: storedRowName(mainEntityOf(this) ?? table.metadata, this.alias),
-        rows: Array.from({ length: count }, (_, index) => parts.rows[index] ?? new Map<string, unknown>()),
+        rows: objects.map((_, index) => parts.rows[index] ?? new Map<string, unknown>()),
         conflict: conflictClauseOf(this, table.metadata),
         hasReturningClause: parts.hasReturningClause === true,
         hasReturning: hasReturning(this),

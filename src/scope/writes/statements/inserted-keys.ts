@@ -128,11 +128,12 @@ async function sendWithReturning(insert: JudgedInsert): Promise<Sent> {
   for (const record of result.records) {
     const key = keyOfRecord(metadata, record);
     if (!isGiven(key)) throw untoldKeys(metadata.name);
-    if (!conflicts?.storedAt(key)) {
+    const stored = conflicts?.storedAt(key);
+    if (stored === undefined) {
       added.set(labelOf(primaryColumns, key), key);
       havePassed &&= record[VERDICT] === true;
     }
-    trim(record, conflicts?.isUnreadable(key) ? primaryColumns : undefined);
+    trim(record, stored?.verdicts.get('read')?.allowed === false ? primaryColumns : undefined);
   }
   if (!hasReturningClause) result.records.length = 0;
   return { result, keys: [...added.values()], havePassed };

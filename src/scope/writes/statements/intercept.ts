@@ -54,15 +54,10 @@ export function executeThrough(
   return call.write ? run(call.write.runner) : onRunner(call.scope.dataSource, builder.queryRunner, run);
 }
 
-const PARAMETER = /^:orm_param_\d+$/;
-
 /** The value that a piece of a statement stands for. SQL becomes a function, as TypeORM has it. */
 export function valueOfSql(sql: string, parameters: ObjectLiteral): unknown {
-  if (PARAMETER.test(sql)) {
-    const name = sql.slice(1);
-    const value: unknown = parameters[name];
-    if (value !== undefined || name in parameters) return value ?? null;
-  }
+  const name = /^:(orm_param_\d+)$/.exec(sql)?.[1];
+  if (name !== undefined && name in parameters) return parameters[name] ?? null;
   return sql === 'NULL' ? null : (): string => sql;
 }
 
