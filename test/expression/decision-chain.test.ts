@@ -14,6 +14,7 @@ const { rule } = fc.letrec((tie) => ({
     { maxDepth: 4 },
     fc.constantFrom("hasRole('USER')", "hasRole('ADMIN')", '#a.x', '#b.y', 'true', 'false'),
     fc.tuple(operand, fc.constantFrom('==', '!=', '<'), operand).map((parts) => parts.join(' ')),
+    fc.constantFrom('#a.x == principal.id', '#b.y != principal.id'),
     fc
       .tuple(fc.array(tie('rule'), { minLength: 2, maxLength: 3 }), fc.constantFrom(' and ', ' or '))
       .map(([operands, operator]) => `(${operands.join(operator)})`),
@@ -65,6 +66,12 @@ it('decides a rule as its closures do, with the same reads in the same order', a
       const outcome = closures.result === true ? 'granted' : closures.result === false ? 'denied' : 'unknown';
       seen[outcome]++;
       expect(chain.reads).toEqual(closures.reads);
+      if (!text.includes('filterObject')) {
+        const rule = compileRule(text, {}, site);
+        expect(await watched(caller, holders, (it) => rule.decideCall(it, it.target, it.args))).toEqual(
+          chain,
+        );
+      }
       if (outcome === 'granted') expect(chain.result).toBe(true);
       else if (isUnknown(closures.result)) expect(chain.result).toBe(closures.result.reason);
       else expect(chain.result).toMatch(outcome === 'denied' ? / is false$/ : / is unknown/);

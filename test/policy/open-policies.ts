@@ -62,12 +62,12 @@ export async function openPolicies(
   }
 
   /** A query for the permitted rows. */
-  async function scoped(entity, identity, action = 'read') {
+  async function scoped(entity, identity, action = 'read', isForPage = false) {
     const builder = dataSource.getRepository(entity).createQueryBuilder('row');
     let count = 0;
     const parameter = (value) => (builder.setParameter(`own_${++count}`, value), `:own_${count}`);
     const bound = await policyOf(entity).bind(action, accessFor(identity));
-    return builder.where(bound.toSql({ qualifier: builder.escape('row'), parameter }));
+    return builder.where(bound.toSql({ qualifier: builder.escape('row'), parameter, isForPage }));
   }
 
   return {
@@ -82,8 +82,10 @@ export async function openPolicies(
     scoped,
     verdicts: async (entity, identity, ids, options?) =>
       (await check(entity, identity, ids, options)).map(({ verdict }) => verdict),
-    listed: async (entity, identity, action = 'read') =>
-      (await (await scoped(entity, identity, action)).orderBy('row.id').getMany()).map(({ id }) => id),
+    listed: async (entity, identity, action = 'read', isForPage = false) =>
+      (await (await scoped(entity, identity, action, isForPage)).orderBy('row.id').getMany()).map(
+        ({ id }) => id,
+      ),
     as: (identity, work) => securityStorage.run(accessFor(identity), work),
     save: (entity, rows) => dataSource.getRepository<any>(entity).save(rows),
     problems() {

@@ -1,6 +1,6 @@
-import { Controller, Get } from '@nestjs/common';
+import { Controller, ForbiddenException, Get, Param } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { Owned, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
+import { Owned, Scoped, VerifiedEntity, VerifyOwnership } from 'nestjs-ownership';
 import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
 import { as, startApplication } from '../support/application.js';
 import { startPgBouncer } from './pgbouncer.js';
@@ -23,6 +23,22 @@ class NotesController {
   }
 }
 
+@Controller('scoped')
+@Scoped()
+class ScopedController {
+  constructor(private readonly dataSource: DataSource) {}
+
+  @Get() page() {
+    return this.dataSource.manager.find(Note, { take: 20 });
+  }
+
+  @Get(':id') async one(@Param('id') id: number) {
+    const note = await this.dataSource.manager.findOneBy(Note, { id });
+    if (note === null) throw new ForbiddenException();
+    return note;
+  }
+}
+
 let database, cleanUps;
 
 beforeEach(async () => {
@@ -33,17 +49,17 @@ afterEach(async () => {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();
 });
 
-async function start(url, poolSize) {
+async function start(path, url, poolSize) {
   const { app, http, close } = await startApplication({
     imports: [
       TypeOrmModule.forRoot({ type: 'postgres', url, entities: [Note], synchronize: true, poolSize }),
     ],
-    controllers: [NotesController],
+    controllers: [NotesController, ScopedController],
   });
   cleanUps.push(close);
   const dataSource: DataSource = app.get(DataSource);
   await dataSource.manager.save(Note, { id: 1, ownerId: 'alice', text: 'hers' });
-  const get = (caller) => http.get('/notes/1').set(as(caller));
+  const get = (caller) => http.get(path).set(as(caller));
   return {
     dataSource,
     get,
@@ -52,42 +68,54 @@ async function start(url, poolSize) {
   };
 }
 
-it('prepares a by-id check once, and judges the row as it is at each request', async () => {
-  const { dataSource, statuses, prepared } = await start(database.url, 1);
-  for (let round = 0; round < 8; round++) expect(await statuses()).toEqual([200, 403]);
-  expect(await prepared()).toEqual([{ name: expect.stringMatching(/^ownership_/) }]);
-  await dataSource.manager.update(Note, 1, { ownerId: 'bob' });
-  expect(await statuses()).toEqual([403, 200]);
+describe.each([
+  ['a by-id check', '/notes/1'],
+  ['a scoped read by key', '/scoped/1'],
+])('%s', (_, path) => {
+  it('is prepared once, and judges the row as it is at each request', async () => {
+    const { dataSource, statuses, prepared } = await start(path, database.url, 1);
+    for (let round = 0; round < 8; round++) expect(await statuses()).toEqual([200, 403]);
+    expect(await prepared()).toEqual([{ name: expect.stringMatching(/^ownership_/) }]);
+    await dataSource.manager.update(Note, 1, { ownerId: 'bob' });
+    expect(await statuses()).toEqual([403, 200]);
+  });
+
+  it("goes on answering after a migration has changed a column's type", async () => {
+    const { dataSource, statuses } = await start(path, database.url, 1);
+    expect(await statuses()).toEqual([200, 403]);
+    await dataSource.query('ALTER TABLE note ALTER COLUMN text TYPE text');
+    expect(await statuses()).toEqual([200, 403]);
+  });
+
+  it('fails while the table is gone, and answers once it is back', async () => {
+    const { dataSource, statuses } = await start(path, database.url, 1);
+    await dataSource.query('ALTER TABLE note RENAME TO gone');
+    expect(await statuses()).toEqual([500, 500]);
+    await dataSource.query('ALTER TABLE gone RENAME TO note');
+    expect(await statuses()).toEqual([200, 403]);
+  });
+
+  it.each([
+    ['lacks the statement', { clients: 1, servers: 3 }],
+    ['has the statement already', { clients: 5, servers: 1 }],
+  ])('answers every request behind PgBouncer, whose connection %s', async (_name, { clients, servers }) => {
+    const pooler = await startPgBouncer(database.url, servers);
+    cleanUps.push(pooler.stop);
+    // Statements that overlap make PgBouncer open all of its connections.
+    const other = await new DataSource({ type: 'postgres', url: pooler.url }).initialize();
+    await Promise.all(Array.from({ length: servers }, () => other.query('SELECT pg_sleep(0.3)')));
+    await other.destroy();
+
+    const { get } = await start(path, pooler.url, clients);
+    const callers = Array.from({ length: 40 }, (_, index) => (index % 2 ? 'bob' : 'alice'));
+    const answers = await Promise.all(callers.map(get));
+    expect(answers.map(({ status }) => status)).toEqual(callers.map((it) => (it === 'alice' ? 200 : 403)));
+  });
 });
 
-it("goes on answering after a migration has changed a column's type", async () => {
-  const { dataSource, statuses } = await start(database.url, 1);
-  expect(await statuses()).toEqual([200, 403]);
-  await dataSource.query('ALTER TABLE note ALTER COLUMN text TYPE text');
-  expect(await statuses()).toEqual([200, 403]);
-});
-
-it('fails while the table is gone, and answers once it is back', async () => {
-  const { dataSource, statuses } = await start(database.url, 1);
-  await dataSource.query('ALTER TABLE note RENAME TO gone');
-  expect(await statuses()).toEqual([500, 500]);
-  await dataSource.query('ALTER TABLE gone RENAME TO note');
-  expect(await statuses()).toEqual([200, 403]);
-});
-
-it.each([
-  ['lacks the statement', { clients: 1, servers: 3 }],
-  ['has the statement already', { clients: 5, servers: 1 }],
-])('answers every request behind PgBouncer, whose connection %s', async (_, { clients, servers }) => {
-  const pooler = await startPgBouncer(database.url, servers);
-  cleanUps.push(pooler.stop);
-  // Statements that overlap make PgBouncer open all of its connections.
-  const other = await new DataSource({ type: 'postgres', url: pooler.url }).initialize();
-  await Promise.all(Array.from({ length: servers }, () => other.query('SELECT pg_sleep(0.3)')));
-  await other.destroy();
-
-  const { get } = await start(pooler.url, clients);
-  const callers = Array.from({ length: 40 }, (_, index) => (index % 2 ? 'bob' : 'alice'));
-  const answers = await Promise.all(callers.map(get));
-  expect(answers.map(({ status }) => status)).toEqual(callers.map((it) => (it === 'alice' ? 200 : 403)));
+it('does not prepare a page, whose best plan depends on the caller', async () => {
+  const { get, prepared } = await start('/scoped', database.url, 1);
+  for (let round = 0; round < 8; round++) expect((await get('alice')).body).toHaveLength(1);
+  expect((await get('bob')).body).toEqual([]);
+  expect(await prepared()).toEqual([]);
 });

@@ -1,7 +1,7 @@
 // With even one interceptor, Nest passes a route's answer through RxJS, and that takes a fifth of a simple request's
 // time. Where `EntryInterceptor` would be a route's only one and nothing needs it, it is left out. Nest has no public
 // way to do that, so this file wraps the method that lists a handler's interceptors. If a version of Nest moves that
-// method, every route keeps the interceptor. test/guard/nest-internals.test.ts pins it.
+// method, every route keeps the interceptor. test/guard/direct-routes.test.ts pins it.
 import * as nest from '@nestjs/common';
 import type { ApplicationConfig, ExternalContextCreator } from '@nestjs/core';
 import type { MethodSecurity } from '../../method-security/method-security.js';

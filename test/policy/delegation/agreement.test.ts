@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
+import { Column, DeleteDateColumn, Entity, Index, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { Owned } from '../../../src/policy/declaration/owned.decorator.js';
 import { dialect, withoutJit } from '../../support/database.js';
 import { judgeObject } from '../judge-object.js';
@@ -126,7 +126,7 @@ it.each(seeds)(
       @Column('int') ownerId: number;
       @Column('varchar', { nullable: true }) company: string;
       @Column('int') level: number;
-      @ManyToOne(() => Branch, (branch) => branch.children) parent: any;
+      @Index() @ManyToOne(() => Branch, (branch) => branch.children) parent: any;
       @ManyToOne(() => Branch) origin: any;
       @OneToMany(() => Branch, (branch) => branch.parent) children: any;
       @DeleteDateColumn() deletedAt: Date;
@@ -167,9 +167,10 @@ it.each(seeds)(
           expect({
             text,
             listed: await db.listed(Branch, caller, action),
+            paged: await db.listed(Branch, caller, action, true),
             byId: ids.filter((_, index) => verdicts[index] === 'granted'),
             inMemory: ids.filter((_, index) => judged[index] === true),
-          }).toEqual({ text, listed: expected, byId: expected, inMemory: expected });
+          }).toEqual({ text, listed: expected, paged: expected, byId: expected, inMemory: expected });
           if (expected.length > 0 && expected.length < ids.length) partlyPermitted++;
         }
       }

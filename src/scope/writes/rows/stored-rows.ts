@@ -6,10 +6,11 @@ import type { ScopedCall } from '../../scoped-call.js';
 import { type Key, positionAmong } from '../../sql/key-conditions.js';
 import type { Lock } from '../../sql/locks.js';
 import type { Action } from '../../sql/placeholders.js';
+import { KnownRows } from './known-rows.js';
 import { byKeys, narrowed, type RowQueries, type Selection } from './row-queries.js';
-import { isPossible, keyIn, labelOf, merged, type RowValues } from './row-values.js';
+import { isPossible, keyIn, labelOf, merged } from './row-values.js';
 import type { TableRules } from '../rules/write-rules.js';
-import { type NewAndRemoved, StoredRow } from './stored-row.js';
+import type { StoredRow } from './stored-row.js';
 
 /** Which verdicts a write needs for some rows. Only the rows that permit one of the actions are locked. */
 export interface Need {
@@ -48,40 +49,16 @@ function withFieldRules(actions: readonly Action[], { fields }: TableRules): Act
 }
 
 /** Reads and locks the rows that one write depends on, each once, and many at a time. */
-export class StoredRows {
-  readonly newAndRemoved: NewAndRemoved = { inserted: new Set(), removing: new Set() };
-  /** For each table and set of columns, its rows by the label of their values there. */
-  private readonly indexes = new Map<TableRules, Map<string, Map<string, StoredRow>>>();
+export class StoredRows extends KnownRows {
   /** The rows whose holders are being loaded. Rows may hold one another in a cycle. */
   private readonly loadingHolders = new Set<StoredRow>();
 
   constructor(
-    private readonly call: ScopedCall,
+    call: ScopedCall,
     readonly queries: RowQueries,
     readonly locking: Locking,
-  ) {}
-
-  /** A row that `load` has found by these columns, or that the write has inserted. */
-  get(metadata: EntityMetadata, columns: readonly ColumnMetadata[], key: Key): StoredRow | undefined {
-    return this.finder(metadata, columns)(key);
-  }
-
-  /** `get`, for many keys. */
-  finder(metadata: EntityMetadata, columns: readonly ColumnMetadata[]): (key: Key) => StoredRow | undefined {
-    const index = this.index(this.rulesOf(metadata), columns);
-    return (key) => index.get(labelOf(columns, key));
-  }
-
-  /** Notes a row that the write has inserted, with the values that it was given where those are known. */
-  inserted(table: TableRules, key: Key, given?: RowValues): StoredRow {
-    const { primaryColumns } = table.metadata;
-    const row = this.rowAt(table, key);
-    const values = new Map(given);
-    primaryColumns.forEach(({ databaseName }, at) => values.set(databaseName, key[at]));
-    row.values = values;
-    this.index(table, primaryColumns).set(row.label, row);
-    this.newAndRemoved.inserted.add(row.name);
-    return row;
+  ) {
+    super(call);
   }
 
   /** Finds rows by some of their columns, as the database compares them. It asks only what is not known yet. */
@@ -294,28 +271,5 @@ export class StoredRows {
       STRENGTH[row.lock] >= STRENGTH[need.lock] &&
       verdicts.every((verdict) => verdict?.isFinal === true || !verdict?.allowed)
     );
-  }
-
-  private rulesOf(metadata: EntityMetadata): TableRules {
-    return this.call.scope.writeRules.of(metadata);
-  }
-
-  private rowAt(table: TableRules, key: Key): StoredRow {
-    const rows = this.index(table, []);
-    const label = labelOf(table.metadata.primaryColumns, key);
-    let row = rows.get(label);
-    if (row === undefined) rows.set(label, (row = new StoredRow(table, key, label, this.newAndRemoved)));
-    return row;
-  }
-
-  /** The known rows by their values in these columns. The index for no columns holds every row, by its stored key. */
-  private index(table: TableRules, columns: readonly ColumnMetadata[]): Map<string, StoredRow> {
-    let indexes = this.indexes.get(table);
-    if (indexes === undefined) this.indexes.set(table, (indexes = new Map<string, never>()));
-    let name = '';
-    for (const { databaseName } of columns) name += `${databaseName}\0`;
-    let index = indexes.get(name);
-    if (index === undefined) indexes.set(name, (index = new Map<string, StoredRow>()));
-    return index;
   }
 }
