@@ -1,9 +1,12 @@
+import type { CanActivate } from '@nestjs/common';
 import { catchError, isObservable, type Observable, throwError } from 'rxjs';
 import type { SecurityStore } from '../authentication/context/security-store.js';
 import { subscribedIn } from '../authentication/context/subscriber-context.js';
-import { isPromise } from '../support/maybe-promise.js';
+import type { Precheck } from '../method-security/steps/method-plan.js';
+import { andThen, isPromise } from '../support/maybe-promise.js';
+import type { GuardService } from './guard.service.js';
 import { translateRefusal } from './refusals.js';
-import type { Invocation } from './transports/invocation.js';
+import { type Invocation, invocationOf } from './transports/invocation.js';
 
 /** The stream, subscribed in the call's store, with its refusals in the transport's form. */
 export function answerIn(
@@ -16,8 +19,8 @@ export function answerIn(
   );
 }
 
-/** Calls the handler of a route that has no interceptor, and treats its answer as `EntryInterceptor` would. */
-export function answerDirectly(handler: () => unknown, store: SecurityStore): unknown {
+/** Calls a handler, and treats its answer as `EntryInterceptor` would. */
+function answerDirectly(handler: () => unknown, store: SecurityStore): unknown {
   const invocation = store.invocation as Invocation;
   const bound = (value: unknown): unknown =>
     isObservable(value) ? answerIn(store, invocation, () => value) : value;
@@ -30,4 +33,17 @@ export function answerDirectly(handler: () => unknown, store: SecurityStore): un
   } catch (error) {
     return refuse(error);
   }
+}
+
+/** The last guard of a route that has no interceptor. It lets the call in, and leaves the answer to the wrapper. */
+export function entryGuard(guardService: GuardService): CanActivate {
+  return {
+    canActivate(context) {
+      const invocation = invocationOf(context);
+      return andThen(guardService.enter(invocation, guardService.routes.of(invocation)), ({ precheck }) => {
+        (precheck as Precheck).around = answerDirectly;
+        return true;
+      });
+    },
+  };
 }

@@ -1,7 +1,6 @@
 import { type CallHandler, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, type Observable } from 'rxjs';
 import { securityStorage } from '../authentication/context/security-store.js';
-import type { Precheck } from '../method-security/steps/method-plan.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { CallStore } from './call-stores.js';
 import { answerIn } from './direct-answer.js';
@@ -33,7 +32,6 @@ export class EntryInterceptor implements NestInterceptor {
         if (this.entered.has(store)) return next.handle();
         this.entered.add(store);
       }
-      if (store.precheck) (store.precheck as Precheck).around = undefined;
       const answer = answerIn(store, invocation, () =>
         keepAuthenticated(guardService, invocation, route, store, next),
       );

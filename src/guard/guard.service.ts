@@ -2,7 +2,7 @@
 //   1. `open` gives it a store, the security context in which the rest runs.
 //   2. `guard` finds the caller, and judges the rules that need no argument. `admit` has the steps.
 //   3. `enter`, from the interceptor, gives the store in which pipes and the handler run, scoped if it must be.
-//      A simple route has no interceptor (attach/direct-routes.ts), and runs in the store of stage 1.
+//      A simple route has a last guard in its place (attach/direct-routes.ts), and runs in the store of stage 1.
 //   4. The method's wrapper, in method-security/, judges the remaining rules on the real arguments.
 //   5. If the answer is a stream, `keepCurrent` has the caller checked again before each event.
 import type { Authenticator } from '../authentication/authenticator.js';
@@ -18,7 +18,6 @@ import { Callers } from './callers/callers.js';
 import { FieldsAbove, isWayIn } from './callers/fields-above.js';
 import { shareWithLaterGuards } from './callers/later-guards.js';
 import { StreamCaller } from './callers/stream-caller.js';
-import { answerDirectly } from './direct-answer.js';
 import { isEntryPoint } from './handlers/handler.js';
 import { type Route, Routes, type RouteSettings } from './handlers/route.js';
 import { runCheck } from './refusals.js';
@@ -122,14 +121,9 @@ export class GuardService {
   }
 
   /** What these rules find is left in the store, so that the method's wrapper need not ask again. */
-  private judgeEarlyRules(
-    { transport, incoming }: Invocation,
-    route: Route,
-    store: CallStore,
-  ): MaybePromise<CallStore> {
+  private judgeEarlyRules({ incoming }: Invocation, route: Route, store: CallStore): MaybePromise<CallStore> {
     const access = store as Access;
     const precheck = createPrecheck(route.plan, incoming);
-    if (transport === 'http') precheck.around = answerDirectly;
     const call: Call = { access, instance: undefined, args: NO_ARGUMENTS as unknown[], precheck };
     return andThen(runBefore(route.earlySteps, call), (refusal) => {
       if (refusal !== undefined) throw denialFor(route.plan, access.caller, refusal);

@@ -5,13 +5,15 @@ import { EntryInterceptor } from '../guard/entry.interceptor.js';
 import { coverLaterGuard } from '../guard/callers/later-guards.js';
 import { attachEntry } from '../guard/attach/attach-entry.js';
 import { bindRoutesDirectly } from '../guard/attach/direct-routes.js';
-import { openHttpRoutes } from '../guard/attach/open-http-routes.js';
+import { isShared, openHttpRoutes } from '../guard/attach/open-http-routes.js';
+import { isSimpleRoute } from '../guard/attach/simple-routes.js';
+import { entryGuard } from '../guard/direct-answer.js';
 import { transportNamed } from '../guard/transports/index.js';
 import { keepOffFastPath, openResolvers } from '../guard/attach/open-resolvers.js';
 import { watchUpgradeRequests } from '../guard/transports/upgrade-requests.js';
 import { claimInstance, claimClass, registerApplication } from '../method-security/calls/applications.js';
 import { classOf, methodKeysOf, methodOf } from '../method-security/reflection/class-members.js';
-import { declaredMembers, hasDeclarations } from '../method-security/reflection/declarations.js';
+import { declaredMembers, hasDeclarations, type Method } from '../method-security/reflection/declarations.js';
 import { ensureWrapped, wrapOnInstance } from '../method-security/calls/method-wrapper.js';
 import { NEST_KEYS, type Transport, transportsOfClass } from '../method-security/reflection/nest-metadata.js';
 import { GuardedMembers } from '../method-security/results/guarded-members.js';
@@ -91,8 +93,16 @@ export class Wiring {
   openRoutes(adapter: AbstractHttpAdapter): void {
     const { runtime } = this;
     openHttpRoutes(adapter, runtime.guardService);
-    if (adapter.getType() === 'express' && runtime.guardIsGlobal)
-      this.endDirectBinding = bindRoutesDirectly(this.entry, this.creator, runtime);
+    if (adapter.getType() !== 'express') return;
+    // On an adapter that two applications share, a route may be opened in the other's store.
+    const isSimple = (instance: object, callback: Method): boolean =>
+      !isShared(adapter) && isSimpleRoute(instance, callback, runtime);
+    this.endDirectBinding = bindRoutesDirectly(
+      this.creator,
+      this.entry,
+      entryGuard(runtime.guardService),
+      isSimple,
+    );
   }
 
   /** Runs once every provider exists and `coverClasses` has seen it. */

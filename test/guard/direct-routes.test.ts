@@ -2,19 +2,35 @@
 import {
   Body,
   Controller,
+  createParamDecorator,
   Get,
   Injectable,
+  Module,
   Param,
   ParseIntPipe,
   Post,
+  Query,
   Sse,
+  UseGuards,
   UseInterceptors,
   ValidationPipe,
 } from '@nestjs/common';
-import { PreAuthorize, Scoped, SecurityContext } from 'nestjs-ownership';
+import { ModuleRef, NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { Transform } from 'class-transformer';
+import {
+  AuthenticationRequiredException,
+  CurrentUser,
+  OwnershipGuard,
+  OwnershipModule,
+  PreAuthorize,
+  Scoped,
+  SecurityContext,
+} from 'nestjs-ownership';
 import { defer, map, of, Subject, take } from 'rxjs';
+import supertest from 'supertest';
 import { EntryInterceptor } from '../../src/guard/entry.interceptor.js';
-import { as, startApplication } from '../support/application.js';
+import { as, secret, startApplication } from '../support/application.js';
 import { until } from './transports/support/application.js';
 
 @Injectable()
@@ -29,6 +45,19 @@ class VaultPipe {
   constructor(private readonly vault: Vault) {}
   transform = () => this.vault.open();
 }
+
+@Injectable()
+class CallsHandler {
+  constructor(private readonly modules: ModuleRef) {}
+  canActivate = () => Boolean(this.modules.get(Routes).guardedWait());
+}
+
+let vault: Vault;
+const Opened = createParamDecorator(() => vault.open());
+class Search {
+  @Transform(() => vault.open()) text;
+}
+const stepUp = new ParseIntPipe({ exceptionFactory: () => new AuthenticationRequiredException() });
 
 const passOn = { intercept: (_, next) => next.handle() };
 const bell = new Subject<void>();
@@ -63,10 +92,23 @@ class Routes {
       map(() => this.context.authentication.id),
     );
   }
+  @Get('guarded-wait') @UseGuards(CallsHandler) guardedWait() {
+    return this.wait();
+  }
+  @Get('me') me(@CurrentUser('id') id: string) {
+    return id;
+  }
+  @Get('decorated') decorated(@Opened() text: string) {
+    return text;
+  }
+  @Get('transformed') transformed(@Query('for', new ValidationPipe({ transform: true })) search: Search) {
+    return search.text;
+  }
+  @Get('step-up/:id') stepUp(@Param('id', stepUp) _id: number) {}
   @Get('ring') ring() {
     bell.next();
   }
-  @Post('body') body(@Body() _body: object) {}
+  @Post('body') body(@Body() _body: Search) {}
   @Get('scoped') @Scoped() scoped() {}
   @Get('intercepted') @UseInterceptors(passOn) intercepted() {}
   @Sse('events') events() {
@@ -86,9 +128,12 @@ describe.each([
     started = await startApplication({
       controllers: [Routes],
       providers: [Vault],
-      prepare: (app) =>
-        app.useGlobalPipes(new ValidationPipe()).useGlobalInterceptors(...(hasGlobal ? [passOn] : [])),
+      prepare(app) {
+        app.set('query parser', 'extended');
+        app.useGlobalPipes(new ValidationPipe()).useGlobalInterceptors(...(hasGlobal ? [passOn] : []));
+      },
     });
+    vault = started.app.get(Vault);
   });
   afterAll(async () => {
     intercept.mockRestore();
@@ -98,7 +143,9 @@ describe.each([
   it.each([
     ['get', '/value/1', false],
     ['get', '/observable', false],
+    ['get', '/me', false],
     ['get', '/piped/1', true],
+    ['get', '/decorated', true],
     ['post', '/body', true],
     ['get', '/scoped', true],
     ['get', '/intercepted', true],
@@ -110,28 +157,72 @@ describe.each([
     await started.http[method](path).set(as('bob')).expect(403);
   });
 
-  it.each(['/value/1', '/promise', '/observable', '/both', '/piped/1'])(
-    'says on %s that a service wants more scope',
+  it.each([
+    '/value/1',
+    '/promise',
+    '/observable',
+    '/both',
+    '/piped/1',
+    '/decorated',
+    '/transformed?for[text]=a',
+  ])('says on %s that a service wants more scope', async (path) => {
+    await started.http
+      .get(path)
+      .set(user('alice', { scope: 'vault' }))
+      .expect(200, 'open');
+    await started.http
+      .get(path)
+      .set(user('alice'))
+      .expect(403)
+      .expect('WWW-Authenticate', 'Bearer error="insufficient_scope"');
+  });
+
+  it("challenges for a refusal that a pipe's own factory makes", async () => {
+    await started.http.get('/step-up/1').set(user('alice')).expect(200);
+    await started.http
+      .get('/step-up/x')
+      .set(user('alice'))
+      .expect(401)
+      .expect('WWW-Authenticate', /^Bearer/);
+  });
+
+  it('still judges where a test has made the guard let everybody in', async () => {
+    const guard = vi.spyOn(OwnershipGuard.prototype, 'canActivate').mockReturnValue(true);
+    onTestFinished(() => guard.mockRestore());
+    await started.http.get('/me').set(user('alice')).expect(200, 'alice');
+    await started.http.get('/me').set(as('bob')).expect(403);
+    await started.http.get('/me').expect(401);
+  });
+
+  it.each(['/wait', '/guarded-wait'])(
+    'runs the operators of %s as its own caller, and not as whoever emits',
     async (path) => {
-      await started.http
-        .get(path)
-        .set(user('alice', { scope: 'vault' }))
-        .expect(200, 'open');
-      await started.http
+      const waiting = started.http
         .get(path)
         .set(user('alice'))
-        .expect(403)
-        .expect('WWW-Authenticate', 'Bearer error="insufficient_scope"');
+        .then(({ text }) => text);
+      await until(() => bell.observed);
+      await started.http.get('/ring').set(user('bob')).expect(200);
+      expect(await waiting).toBe('alice');
     },
   );
+});
 
-  it("runs an Observable's operators as its own caller, and not as whoever emits", async () => {
-    const waiting = started.http
-      .get('/wait')
-      .set(user('alice'))
-      .then(({ text }) => text);
-    await until(() => bell.observed);
-    await started.http.get('/ring').set(user('bob')).expect(200);
-    expect(await waiting).toBe('alice');
-  });
+it('serves two applications that start together on one adapter', async () => {
+  const adapter = new ExpressAdapter();
+  const create = (path) => {
+    @Controller(path)
+    class Own {
+      @Get() @PreAuthorize("hasRole('USER')") get() {}
+    }
+    @Module({ imports: [OwnershipModule.forRoot({ jwt: { secret } })], controllers: [Own] })
+    class Root {}
+    return NestFactory.create(Root, adapter, { logger: false });
+  };
+  const apps = [await create('first'), await create('second')];
+  onTestFinished(() => Promise.all(apps.map((app) => app.close())));
+  await Promise.all(apps.map((app) => app.init()));
+  const http = supertest(adapter.getInstance());
+  await http.get('/first').set(user('alice')).expect(200);
+  await http.get('/first').set(as('bob')).expect(403);
 });

@@ -18,12 +18,11 @@ export interface Wrapping {
   readonly between: 'decorator' | 'override' | undefined;
 }
 
-function takePrecheck(plan: MethodPlan, access: Access): Precheck | undefined {
+function precheckOf(plan: MethodPlan, access: Access): Precheck | undefined {
   const precheck = access.precheck as Precheck | undefined;
-  if (precheck === undefined || precheck.used) return undefined;
-  if (precheck.key !== plan.key || precheck.prototype !== plan.prototype) return undefined;
-  precheck.used = true;
-  return precheck;
+  return precheck !== undefined && precheck.key === plan.key && precheck.prototype === plan.prototype
+    ? precheck
+    : undefined;
 }
 
 /** V8 takes longer to spread a list of arguments than to judge a simple rule, so short lists are passed one by one. */
@@ -120,11 +119,18 @@ function enforceSteps(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown
   return proceedWhenReady(plan, wrapping, call, outcome);
 }
 
-function enforceCall(plan: MethodPlan, wrapping: Wrapping, call: Call): unknown {
-  const around = call.precheck?.around;
-  return around
-    ? around(() => enforceSteps(plan, wrapping, call), call.access)
-    : enforceSteps(plan, wrapping, call);
+function enforceWith(
+  found: Precheck | undefined,
+  plan: MethodPlan,
+  wrapping: Wrapping,
+  { access, instance, args }: Omit<Call, 'precheck'>,
+): unknown {
+  const unused = found?.used === false ? found : undefined;
+  if (unused) unused.used = true;
+  const precheck = unused ?? (wrapping.between && createPrecheck(plan));
+  if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
+  const call = (): unknown => enforceSteps(plan, wrapping, { access, instance, args, precheck });
+  return found?.around ? found.around(call, access) : call();
 }
 
 /** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */
@@ -135,12 +141,10 @@ export function enforce(
   instance: unknown,
   args: unknown[],
 ): unknown {
-  const precheck = takePrecheck(plan, access) ?? (wrapping.between && createPrecheck(plan));
-  if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
+  const found = precheckOf(plan, access);
   const { onlyStep } = plan;
-  if (onlyStep === undefined || precheck !== undefined || access.system) {
-    return enforceCall(plan, wrapping, { access, instance, args, precheck });
-  }
+  if (onlyStep === undefined || found !== undefined || wrapping.between !== undefined || access.system)
+    return enforceWith(found, plan, wrapping, { access, instance, args });
   // This is the short way for the usual call of a service: one rule before the method, and no precheck.
   let outcome: MaybePromise<Refusal | undefined>;
   try {
@@ -149,5 +153,5 @@ export function enforce(
     return asFailure(plan, error);
   }
   if (outcome === undefined) return callWith(wrapping.inner, instance, args);
-  return proceedWhenReady(plan, wrapping, { access, instance, args, precheck }, outcome);
+  return proceedWhenReady(plan, wrapping, { access, instance, args, precheck: undefined }, outcome);
 }

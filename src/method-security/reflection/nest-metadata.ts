@@ -108,6 +108,8 @@ export interface Binding {
   /** The name in `@Param('name')` and its kin. */
   readonly name: string | undefined;
   readonly pipes: readonly unknown[];
+  /** The function of a decorator from `createParamDecorator`. */
+  readonly factory: unknown;
 }
 
 const PARTS: Record<Transport, Readonly<Record<string, Binding['part']>>> = {
@@ -117,14 +119,14 @@ const PARTS: Record<Transport, Readonly<Record<string, Binding['part']>>> = {
   rpc: { 3: 'body' },
 };
 
-type StoredBindings = Record<string, { index: number; data?: unknown; pipes?: unknown[] }>;
+type StoredBindings = Record<string, { index: number; data?: unknown; pipes?: unknown[]; factory?: unknown }>;
 
 function readBindings(stored: StoredBindings, transport: Transport): Binding[] {
   return Object.entries(stored)
-    .map(([typeAndIndex, { index, data, pipes = [] }]) => {
+    .map(([typeAndIndex, { index, data, pipes = [], factory }]) => {
       const part = PARTS[transport][typeAndIndex.slice(0, typeAndIndex.indexOf(':'))];
       const name = part !== undefined && typeof data === 'string' && data !== '' ? data : undefined;
-      return { index, part, name: part === 'headers' ? name?.toLowerCase() : name, pipes };
+      return { index, part, name: part === 'headers' ? name?.toLowerCase() : name, pipes, factory };
     })
     .sort((first, second) => first.index - second.index);
 }

@@ -75,18 +75,14 @@ export function pathCondition(
   table: Table,
   id: ValidId | undefined,
   start = 0,
-  namesOwner = false,
 ): Condition {
   if (id === undefined) return false;
   const relation = path.relations[start];
-  if (relation === undefined) {
-    const holds = holdsOneOf(table, path.column, [id.value]);
-    return holds && { kind: 'test', sql: holds.sql, strictIn: holds.strictIn, namesOwner };
-  }
+  if (relation === undefined) return holdsOneOf(table, path.column, [id.value]);
   // The row whose key ends the path is the owner or the tenant itself, and so is no parent.
   const isEnd = start === path.relations.length - 1 && path.column.isPrimary;
   const from = isEnd ? withProperties(table, { isRowOrParent: false }) : table;
-  return follow(relation, from, (related) => pathCondition(path, related, id, start + 1, namesOwner));
+  return follow(relation, from, (related) => pathCondition(path, related, id, start + 1));
 }
 
 /** Every value at the end of the path, on an object whose relations are loaded. */
