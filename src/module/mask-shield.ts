@@ -63,5 +63,5 @@ export function shieldFromMasks(
     });
   // With a subscriber, TypeORM works out the changes of every `save` twice. Most applications never make a mask.
   if (maskable.length > 0) subscribe();
-  else masks.beforeNext(subscribe);
+  else masks.whenUsed(subscribe);
 }

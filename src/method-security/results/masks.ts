@@ -32,13 +32,16 @@ function markOf(mask: string, hidden: unknown): string {
 export class Masks {
   private readonly marks = new WeakMap<object, Map<MemberKey, Set<string>>>();
   private readonly listeners: (() => void)[] = [];
+  private hasAny = false;
 
-  /** Calls `listener` just before the next mask is handed out. */
-  beforeNext(listener: () => void): void {
-    this.listeners.push(listener);
+  /** Calls `listener` just before the first mask is handed out, or at once if that has happened. */
+  whenUsed(listener: () => void): void {
+    if (this.hasAny) listener();
+    else this.listeners.push(listener);
   }
 
   record(copy: object, original: object, key: MemberKey, mask: unknown): void {
+    this.hasAny = true;
     for (const listener of this.listeners.splice(0)) listener();
     maskedCopies.set(copy, (maskedCopies.get(copy) ?? new Map<MemberKey, unknown>()).set(key, mask));
     const prototype = Reflect.getPrototypeOf(original);

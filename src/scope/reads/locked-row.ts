@@ -1,5 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
+import type { ColumnMetadata } from '../../policy/schema/column-type.js';
 import { mainEntityOf, type SelectBuilder } from '../typeorm/internals.js';
+import { isSame } from '../writes/rows/row-values.js';
 import type { Write } from '../writes/write.js';
 
 /**
@@ -12,6 +14,12 @@ export function lockedRowFor(builder: SelectBuilder, write: Write): ObjectLitera
   const metadata = mainEntityOf(builder);
   if (!lockedRow?.record || metadata !== lockedRow.table.metadata) return undefined;
   if (builder.expressionMap.joinAttributes.length > 0) return undefined;
+  // The object may have changed since it was locked, and TypeORM may now ask for another row or for more.
+  const sought: unknown[] = Object.values(builder.expressionMap.parameters);
+  const { primaryColumns } = metadata;
+  const isSought = (column: ColumnMetadata, index: number): boolean =>
+    isSame(column, sought[index], lockedRow.key[index]);
+  if (sought.length !== primaryColumns.length || !primaryColumns.every(isSought)) return undefined;
   const prefix = `${builder.escape(builder.alias)}.`;
   const raw: ObjectLiteral = {};
   for (const { selection, aliasName } of builder.buildEscapedEntityColumnSelects(builder.alias, metadata)) {

@@ -29,8 +29,27 @@ class Expense {
   @Column('int') amount: number;
 }
 
+@Entity()
+@Owned({ owner: 'ownerId' })
+class Ticket {
+  @PrimaryGeneratedColumn() id: number;
+  @Column('int') ownerId: number;
+  @Column('int') assigneeId: number;
+}
+
+@Entity()
+@Owned({ owner: 'ownerId' })
+class Reading {
+  @PrimaryGeneratedColumn() id: number;
+  @Column('varchar') ownerId: string;
+  @Column('varchar') a: string;
+  @Column('varchar') b: string;
+  @Column('varchar') c: string;
+  @Column('varchar') d: string;
+}
+
 const application = useApplication({
-  owned: [Book, Expense],
+  owned: [Book, Expense, Ticket, Reading],
   seed: (manager) =>
     manager.insert(Book, [
       { ownerId: ALICE, title: 'hers', notes: { read: true } },
@@ -106,6 +125,22 @@ describeOn('postgres')('on PostgreSQL', () => {
       },
     ),
   );
+
+  it.each(waysToCreate)('judges the owner that a trigger sets after one %s', (_, write) =>
+    withTrigger('AFTER INSERT', 'ticket', 'UPDATE ticket SET "ownerId" = "assigneeId"', async () => {
+      await expectRefused(() => write(scoped(Ticket), [{ assigneeId: BOB }]));
+      await asAlice(() => write(scoped(Ticket), [{ assigneeId: ALICE }]));
+      expect(await plain(Ticket).find()).toMatchObject([{ ownerId: ALICE }]);
+    }),
+  );
+
+  it('inserts as many values as one statement can take', async () => {
+    const rowsOf = (owner) =>
+      Array.from({ length: 65_535 / 5 }, () => ({ ownerId: String(owner), a: '', b: '', c: '', d: '' }));
+    await expectRefused(() => scoped(Reading).insert(rowsOf(BOB)));
+    await asAlice(() => scoped(Reading).insert(rowsOf(ALICE)));
+    expect(await plain(Reading).count()).toBe(13_107);
+  });
 
   it('judges a new row again if a later statement of the save has changed it', () =>
     withTrigger(

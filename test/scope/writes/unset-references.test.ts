@@ -77,3 +77,41 @@ describe.each([
     },
   );
 });
+
+describe('a row on the way to a tenant', () => {
+  @Entity()
+  class Site {
+    @PrimaryColumn('int') id;
+    @Column('int', { nullable: true }) tenantId;
+  }
+  @Entity()
+  class Room {
+    @PrimaryColumn('int') id;
+    @ManyToOne(() => Site) site;
+  }
+  @Entity()
+  @Owned({ owner: 'ownerId', tenant: 'room.site.tenantId' })
+  class Desk {
+    @PrimaryColumn('int') id;
+    @Column('int') ownerId;
+    @ManyToOne(() => Room) room;
+  }
+  const rooms = useApplication({
+    owned: [Desk],
+    open: [Site, Room],
+    tenantId: 7,
+    async seed(manager) {
+      await manager.insert(Site, [{ id: 1 }, { id: 2, tenantId: 7 }]);
+      await manager.insert(
+        Room,
+        [1, 2].map((id) => ({ id, site: { id } })),
+      );
+    },
+  });
+
+  it('may leave a parent that has no tenant, but not one that has', async () => {
+    const leave = (id) => rooms.scoped(Desk).manager.update(Room, id, { site: null });
+    expect(await rooms.asAlice(() => leave(1))).toMatchObject({ affected: 1 });
+    await rooms.expectRefused(() => leave(2));
+  });
+});

@@ -15,7 +15,14 @@ import { judgeGivenRows } from './given-rows.js';
 import { HiddenFields } from './hidden-fields.js';
 import { HiddenRelations } from './hidden-relations.js';
 import { lookAhead, takesOneStatement } from './look-ahead.js';
-import { type EntityWrite, hasRelationSet, noteLoaded, reach, type Reached } from './reached-objects.js';
+import {
+  type EntityWrite,
+  hasRelationSet,
+  noteLoaded,
+  reach,
+  type Reached,
+  reachedSince,
+} from './reached-objects.js';
 import { groupedBy } from '../../../support/grouped-by.js';
 
 export const AFTER_EVENTS = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'].map(
@@ -122,12 +129,20 @@ export async function writeEntities(
     withDeleted: method === 'recover',
     isEntityWrite: true,
   };
+  // TypeORM waits in the same way, so that a lazy relation has the value of a promise that was just assigned to it.
+  await Promise.resolve();
   let reached = reach(given, method);
   const evaluating = evaluateRulesFor(call, reached, method);
   if (evaluating) await evaluating;
-  const snapshots = reached.map(({ metadata, entity }) => new Snapshot(metadata, entity));
+  const snapshotOf = ({ metadata, entity }: Reached): Snapshot => new Snapshot(metadata, entity);
+  const snapshots = reached.map(snapshotOf);
   const work = async (write: Write): Promise<unknown> => {
-    await judgeGivenRows(write, reached, method);
+    // A slower promise may bring more objects while rows are being locked, and TypeORM would cascade to them too.
+    for (let late = reached; late.length > 0; reached = [...reached, ...late]) {
+      await judgeGivenRows(write, late, method);
+      late = reachedSince(reached, given, method);
+      snapshots.push(...late.map(snapshotOf));
+    }
     const isJudged = !isLifted(call);
     const hidden = new HiddenRelations(write);
     const fields = new HiddenFields(write, isJudged && !scope.fields.hidesNothing ? reached : []);

@@ -70,6 +70,17 @@ export function reach(given: readonly Reached[], method: EntityWrite): Reached[]
   return [...reached.values()];
 }
 
+/** The objects that lazy relations have come to lead to, since `reach` gave those that are `known`. */
+export function reachedSince(
+  known: readonly Reached[],
+  given: readonly Reached[],
+  method: EntityWrite,
+): Reached[] {
+  if (known.every(({ metadata }) => metadata.lazyRelations.length === 0)) return [];
+  const entities = new Set(known.map(({ entity }) => entity));
+  return reach(given, method).filter(({ entity }) => !entities.has(entity));
+}
+
 export function hasRelationSet({ metadata, entity }: Reached): boolean {
   return metadata.relations.some((relation) => loadedOn(relation, entity) !== undefined);
 }

@@ -77,11 +77,10 @@ export class RelatedRows {
 
   /** The tenants that a row leads to, as text that is equal for equal sets. */
   tenantsOf(path: PathRest, row: StoredRow | undefined): string {
-    return row
-      ? JSON.stringify(
-          this.tenants.get(path)?.get(labelOf(row.table.metadata.primaryColumns, row.key)) ?? null,
-        )
-      : '';
+    const tenants = row
+      ? this.tenants.get(path)?.get(labelOf(row.table.metadata.primaryColumns, row.key))
+      : [];
+    return JSON.stringify(tenants ?? null);
   }
 
   private async loadTargets(

@@ -14,6 +14,7 @@ import type { Write } from '../write.js';
 import { uniqueKeysOf } from './conflict-clause.js';
 import type { Conflicts } from './conflicts.js';
 import type { InsertStatement } from './inserts.js';
+import { hasPassed, verdictColumns } from './returned-verdict.js';
 
 type Columns = readonly ColumnMetadata[];
 
@@ -37,9 +38,6 @@ export interface Sent {
   /** The statement has itself found the `create` rule true for each of those rows. */
   readonly havePassed?: boolean;
 }
-
-/** Its name starts like those of the keys, and it is taken out of the result with them. */
-const VERDICT = 'scope_k_passes';
 
 const isGiven = (key: Key): boolean => !key.some(isAbsent);
 
@@ -100,17 +98,6 @@ export function sendForKeys(insert: JudgedInsert): Promise<Sent> {
   );
 }
 
-/**
- * The `create` rule as SQL for the RETURNING clause, where it reads nothing but the row's own owner and tenant. Any other
- * column or row may yet be changed by a trigger that runs after the statement, and is left to the final checks.
- */
-function returnableRule({ write, statement, parameters, rule }: JudgedInsert): string | undefined {
-  if (rule === undefined || write.call.scope.dialect !== 'postgres' || !statement.table.createsByOwnerAlone)
-    return undefined;
-  const sql = rule.toSql({ qualifier: statement.qualifier, parameter: parameters.add });
-  return sql.includes('SELECT ') ? undefined : sql;
-}
-
 /** Asks for the keys in a RETURNING clause, and takes them out of the result again. */
 async function sendWithReturning(insert: JudgedInsert): Promise<Sent> {
   const { statement, rows, conflicts } = insert;
@@ -118,20 +105,20 @@ async function sendWithReturning(insert: JudgedInsert): Promise<Sent> {
   const { metadata } = table;
   const { primaryColumns } = metadata;
   const list = primaryColumns.map((column, index) => `${exactSql('', column)} AS scope_k${index}`);
-  const rule = returnableRule(insert);
-  if (rule !== undefined) list.push(`${rule} AS ${VERDICT}`);
+  const verdict = verdictColumns(insert);
+  list.push(...verdict);
   const result = await sendAs(insert, `${hasReturningClause ? ',' : ' RETURNING'} ${list.join(', ')}`);
   if (!conflicts && result.records.length !== rows.length) throw untoldKeys(metadata.name);
 
   const added = new Map<string, Key>();
-  let havePassed = rule !== undefined;
+  let havePassed = verdict.length > 0;
   for (const record of result.records) {
     const key = keyOfRecord(metadata, record);
     if (!isGiven(key)) throw untoldKeys(metadata.name);
     const stored = conflicts?.storedAt(key);
     if (stored === undefined) {
       added.set(labelOf(primaryColumns, key), key);
-      havePassed &&= record[VERDICT] === true;
+      havePassed &&= hasPassed(insert, record);
     }
     trim(record, stored?.verdicts.get('read')?.allowed === false ? primaryColumns : undefined);
   }
