@@ -32,6 +32,16 @@ class ScopedController {
     return this.dataSource.manager.find(Note, { take: 20 });
   }
 
+  @Get('now/:id') async now(@Param('id') id: number) {
+    const builder = this.dataSource.createQueryBuilder(Note, 'note').where('note.id = :id', { id });
+    return builder.select("'now'::timestamptz::text", 'now').getRawOne();
+  }
+
+  @Get('varied/:id') async varied(@Param('id') id: number) {
+    for (let n = 0; n < 220; n++)
+      await this.dataSource.createQueryBuilder(Note, `note${n}`).where(`note${n}.id = :id`, { id }).getOne();
+  }
+
   @Get(':id') async one(@Param('id') id: number) {
     const note = await this.dataSource.manager.findOneBy(Note, { id });
     if (note === null) throw new ForbiddenException();
@@ -63,6 +73,7 @@ async function start(path, url, poolSize) {
   return {
     dataSource,
     get,
+    http,
     statuses: async () => [(await get('alice')).status, (await get('bob')).status],
     prepared: () => dataSource.query('SELECT name FROM pg_prepared_statements'),
   };
@@ -85,6 +96,14 @@ describe.each([
     expect(await statuses()).toEqual([200, 403]);
     await dataSource.query('ALTER TABLE note ALTER COLUMN text TYPE text');
     expect(await statuses()).toEqual([200, 403]);
+  });
+
+  it('keeps a transaction that raw SQL has begun', async () => {
+    const { dataSource, statuses } = await start(path, database.url, 1);
+    await statuses();
+    await dataSource.query('BEGIN; ALTER TABLE note ALTER COLUMN "text" TYPE text');
+    expect(await statuses()).toEqual([200, 403]);
+    await dataSource.query('ROLLBACK');
   });
 
   it('fails while the table is gone, and answers once it is back', async () => {
@@ -118,4 +137,20 @@ it('does not prepare a page, whose best plan depends on the caller', async () =>
   for (let round = 0; round < 8; round++) expect((await get('alice')).body).toHaveLength(1);
   expect((await get('bob')).body).toEqual([]);
   expect(await prepared()).toEqual([]);
+});
+
+it("does not prepare a read with a literal, since 'now' would stand still", async () => {
+  const { get } = await start('/scoped/now/1', database.url, 1);
+  const { now } = (await get('alice')).body;
+  expect((await get('alice')).body.now).not.toBe(now);
+  expect((await get('bob')).body).toEqual({});
+});
+
+it('prepares the by-id check however many reads have been prepared', async () => {
+  const { get, prepared, http } = await start('/scoped/varied/1', database.url, 1);
+  await get('alice');
+  expect(await prepared()).toHaveLength(200);
+  await http.get('/notes/1').set(as('alice')).expect(200);
+  await http.get('/notes/1').set(as('bob')).expect(403);
+  expect(await prepared()).toHaveLength(201);
 });

@@ -55,25 +55,19 @@ export interface Source {
   alias: string;
 }
 
-/** A test or a subquery. */
-interface Part {
-  /** Another form, which is quicker for a page. It may be NULL where the usual one is false. */
-  readonly forPage?: Sql;
-}
-
-export interface Exists extends Part {
+export interface Exists {
   readonly kind: 'exists';
   readonly source: Source;
   readonly where: Condition;
 }
 
-export interface Test extends Part {
+export interface Test {
   readonly kind: 'test';
   readonly sql: Sql;
   /** The values whose being NULL keeps the test from holding. */
   readonly strictIn: readonly Sql[];
-  /** It compares a column at the end of an owner path with the caller's id, and so holds for few rows. */
-  readonly namesOwner?: boolean;
+  /** Another form, which is quicker for a page. It may be NULL where the usual one is false. */
+  readonly forPage?: Sql;
 }
 
 /**
@@ -264,7 +258,7 @@ export function byRowCount(buildForFewRows: () => Condition, forList: Condition)
 function forPage(condition: Condition): Condition {
   if (typeof condition === 'boolean') return condition;
   if (condition.kind === 'AND') return every(condition.items, forPage);
-  return 'forPage' in condition && condition.forPage ? test(condition.forPage) : condition;
+  return condition.kind === 'test' && condition.forPage ? test(condition.forPage) : condition;
 }
 
 export function writeCondition(condition: Condition, target: SqlTarget): string {

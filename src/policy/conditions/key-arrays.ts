@@ -1,7 +1,8 @@
-// For a page, PostgreSQL plans `EXISTS` as a join, and probes it for row after row until the page is full. Where the keys
-// that pass are few, it is several times quicker to collect them first, as in `"projectId" = ANY (ARRAY(SELECT …))`.
+// PostgreSQL finds all keys that a recursive rule grants before it gives the first row of a page. It is then quicker to
+// look their rows up, as in `"folderId" = ANY (ARRAY(…))`, than to plan a join. A rule that does not recurse keeps its
+// EXISTS, with which the planner can stop early for a caller who has many rows.
 import { type ColumnMetadata, columnTypeOf } from '../schema/column-type.js';
-import type { Condition, Sql } from './condition.js';
+import type { Sql } from './condition.js';
 
 function startsIndex(column: ColumnMetadata): boolean {
   const { primaryColumns, indices, uniques } = column.entityMetadata;
@@ -26,15 +27,6 @@ export function takesKeyArray({ rootColumn: column }: Sql): boolean {
     suitable.set(column, suits);
   }
   return suits;
-}
-
-/** Whether the rows that pass name the caller themselves, so that there are only as many as one person has. */
-export function isCallersOwn(condition: Condition): boolean {
-  if (typeof condition === 'boolean') return false;
-  if (condition.kind === 'AND') return condition.items.some(isCallersOwn);
-  return condition.kind === 'OR'
-    ? condition.items.every(isCallersOwn)
-    : condition.kind === 'test' && condition.namesOwner === true;
 }
 
 export function amongKeys(column: string, select: string): string {

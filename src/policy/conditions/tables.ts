@@ -13,15 +13,12 @@ import {
   type Source,
   type Sql,
   test,
-  type Test,
   unless,
   whenPresent,
-  writeSelect,
 } from './condition.js';
 import { dataSourceOf } from '../schema/data-sources.js';
 import { asExactNumber, asText, dialectOf, escapeName, tableName } from '../schema/dialect.js';
 import { exactMatch } from './exact-match.js';
-import { amongKeys, isCallersOwn, takesKeyArray } from './key-arrays.js';
 
 /** A row in a statement. For one column it always gives the same function. */
 export interface Table {
@@ -70,7 +67,7 @@ export function rootTable(): Table {
   );
 }
 
-export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Test | false {
+export function holdsOneOf(table: Table, column: ColumnMetadata, values: readonly unknown[]): Condition {
   const sql = table(column);
   return (
     values.length > 0 && test((writer) => exactMatch(column, sql(writer), values, writer.parameter), [sql])
@@ -235,15 +232,7 @@ function cross(hop: Hop, from: Table, inner: (table: Table) => Condition, isPare
     return hop.pairs.reduce<Condition>((rest, [near]) => whenPresent(from(near), rest), condition);
   const isOwnClass = hop.isToParent || isInstance(joined, hop.metadata);
   const isThere = (isParent ? isParentThere : isLive)(joined, hop.metadata);
-  const passes = and(isThere, isOwnClass, condition);
-  const [[near, far] = [], otherPair] = hop.pairs;
-  const key = near && !otherPair && isCallersOwn(passes) ? from(near) : undefined;
-  // A join on the row's own primary key is planned well as it is.
-  const forPage: Sql | undefined =
-    key && far && !key.rootColumn?.isPrimary && takesKeyArray(key)
-      ? (writer) => amongKeys(key(writer), writeSelect(joined(far), [source], passes, writer))
-      : undefined;
-  return { kind: 'exists', source, where: and(isLinked(hop, from, joined), passes), forPage };
+  return { kind: 'exists', source, where: and(isLinked(hop, from, joined), isThere, isOwnClass, condition) };
 }
 
 /** Holds where the relation leads to a row that is not soft-deleted, and for which `inner` holds. */

@@ -106,8 +106,7 @@ export class ClassPolicy {
   ownerCondition(caller: Caller, table = this.table): Condition {
     const id = caller.authentication?.id;
     return (
-      this.ownsAll(caller) ??
-      some(this.ownerPaths, (path) => pathCondition(path, table, idFor(path, id), 0, true))
+      this.ownsAll(caller) ?? some(this.ownerPaths, (path) => pathCondition(path, table, idFor(path, id)))
     );
   }
 

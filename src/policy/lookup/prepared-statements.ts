@@ -20,10 +20,12 @@ interface Client {
   readonly constructor: {
     readonly Query?: new (text: string, values: unknown[], done: Callback) => { name?: string };
   };
+  /** 'T' in a transaction, even one that raw SQL has begun. Older versions of pg lack it. */
+  getTransactionStatus?(): string | null;
   query(statement: string | object, values?: unknown[]): Promise<unknown>;
 }
 
-/** The named statements of one data source. After one failure that a name has caused, it names no more. */
+/** Some named statements of one data source. After one failure that a name has caused, it names no more. */
 class StatementNames {
   private readonly names = new Map<string, string>();
   private hasFailed = false;
@@ -63,19 +65,24 @@ class StatementNames {
   }
 }
 
-const namesByDriver = new WeakMap<object, StatementNames>();
+const namesByOwner = new WeakMap<object, StatementNames>();
 
-/** Makes the next statement of a PostgreSQL runner a prepared one. It must be a SELECT, since it may be sent twice. */
-export function prepareNextStatement(runner: QueryRunner, driver: object): void {
-  const names = namesByDriver.get(driver) ?? new StatementNames();
-  namesByDriver.set(driver, names);
+/**
+ * Makes the next statement of a PostgreSQL runner a prepared one. It must be a SELECT, since it may be sent twice. Each
+ * `owner` has its own allowance of names, so that an application's varied reads leave the by-id checks theirs.
+ */
+export function prepareNextStatement(runner: QueryRunner, owner: object): void {
+  const names = namesByOwner.get(owner) ?? new StatementNames();
+  namesByOwner.set(owner, names);
   const connect = runner.connect.bind(runner) as () => Promise<Client>;
   runner.connect = () => {
     runner.connect = connect;
     return connect().then((client) => ({
       // A failure would end a transaction, and leave no second try.
       query: (text: string, values: unknown[]) =>
-        runner.isTransactionActive ? client.query(text, values) : names.send(client, text, values),
+        runner.isTransactionActive || client.getTransactionStatus?.() === 'T'
+          ? client.query(text, values)
+          : names.send(client, text, values),
     }));
   };
 }

@@ -73,11 +73,14 @@ export class DelegatedPolicy {
     if (!table.isRoot) return this.recursive(table, binding);
     // A list is quickest to find from the recursive query alone. A check of a few rows reads the row's own columns
     // where it stands, since a write may have changed them, and may need no recursion at all.
-    // The second form asks for no value of the caller's that the first has not, and so can be built when it is needed.
     const forList = this.recursive(table, binding);
+    if (typeof forList === 'boolean') return forList;
     const oneStep = (): Condition =>
       this.spelledOut(withProperties(table, { isRoot: false }), binding, undefined);
-    return typeof forList === 'boolean' ? forList : byRowCount(oneStep, forList);
+    // Alone in its cycle, a rule asks in both forms for the same values, so the second can wait until it is needed.
+    if (this.cycle.length === 1) return byRowCount(oneStep, forList);
+    const forFewRows = oneStep();
+    return typeof forFewRows === 'boolean' ? forFewRows : byRowCount(() => forFewRows, forList);
   }
 
   private recursive(table: Table, binding: RuleBinding): Condition {

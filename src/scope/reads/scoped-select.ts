@@ -28,6 +28,9 @@ import { columnSelections } from './whole-rows.js';
 import { soughtKey } from './sought-key.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
+/** A prepared statement keeps the moment at which `'now'` was parsed, and a comment may differ in each call. */
+const LITERAL_OR_COMMENT = /['$]|\/\*/;
+
 /** On SQLite's one connection a read waits its turn, or it would see a write that is still being judged. */
 function sendRead(
   { scope }: ScopedCall,
@@ -176,8 +179,7 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
         return andThen(call.binding.statement(template, this.ownParameters()), (statement) => {
           if (this.mayBeCached(template))
             return original.loadRawResults.call(this.sending(statement), runner);
-          if (this.isWorthPreparing(call, template))
-            prepareNextStatement(realRunner(runner), call.scope.dataSource.driver);
+          if (this.isWorthPreparing(call, template)) prepareNextStatement(realRunner(runner), call.scope);
           return sendRead(call, runner, ...statement).then(({ records }) => records);
         });
       });
@@ -191,7 +193,8 @@ export function scopedSelect(Base: BuilderClass<SelectBuilder & Scoped>): Builde
       const { expressionMap: map, queryRunner } = this;
       if (scope.dataSource.options.type !== 'postgres' || queryRunner || map.joinAttributes.length > 0)
         return false;
-      const metadata = template.includes(PLACEHOLDER_START) && mainEntityOf(this);
+      const metadata =
+        template.includes(PLACEHOLDER_START) && !LITERAL_OR_COMMENT.test(template) && mainEntityOf(this);
       return Boolean(metadata && soughtKey(map, metadata, this.alias));
     }
 

@@ -48,7 +48,10 @@ const write = (placeholder: Placeholder): string =>
   `${PLACEHOLDER_START}${Buffer.from(JSON.stringify(placeholder)).toString('hex')}}}`;
 
 const MOST_USES = 32;
-const usesOfRules = new WeakMap<EntityMetadata, { action: string; use: RuleUse; text: string }[]>();
+const usesOfRules = new WeakMap<
+  EntityMetadata,
+  { table: string; action: string; use: RuleUse; text: string }[]
+>();
 
 const isSameUse = (one: RuleUse, other: RuleUse): boolean =>
   one.qualifier === other.qualifier &&
@@ -61,11 +64,13 @@ const isSameUse = (one: RuleUse, other: RuleUse): boolean =>
 /** An application uses an entity's rules in the same few ways again and again, so their placeholders are kept. */
 export function rulePlaceholder(metadata: EntityMetadata, action: string, use: RuleUse): string {
   const uses = usesOfRules.get(metadata) ?? [];
-  for (const known of uses) if (known.action === action && isSameUse(known.use, use)) return known.text;
+  const table = metadata.tablePath;
+  for (const known of uses)
+    if (known.table === table && known.action === action && isSameUse(known.use, use)) return known.text;
   const entity = dataSourceOf(metadata).entityMetadatas.indexOf(metadata);
-  const text = write({ kind: 'rule', entity, table: metadata.tablePath, action, ...use });
+  const text = write({ kind: 'rule', entity, table, action, ...use });
   if (text.length < LONGEST_KEPT)
-    usesOfRules.set(metadata, [{ action, use, text }, ...uses.slice(0, MOST_USES)]);
+    usesOfRules.set(metadata, [{ table, action, use, text }, ...uses.slice(0, MOST_USES)]);
   return text;
 }
 

@@ -1,29 +1,15 @@
 // On PostgreSQL a page may have its rule in another form than a whole list has. Both must give the same rows.
 import { Owned } from 'nestjs-ownership';
-import {
-  Column,
-  DeleteDateColumn,
-  Entity,
-  Index,
-  JoinTable,
-  ManyToMany,
-  ManyToOne,
-  PrimaryColumn,
-} from 'typeorm';
+import { Column, DeleteDateColumn, Entity, Index, ManyToOne, PrimaryColumn } from 'typeorm';
 import { dialect, withoutJit } from '../../support/database.js';
 import { ALICE, BOB, CAROL, useApplication } from '../writes/use-application.js';
 
 @Entity()
-class Person {
-  @PrimaryColumn('int') id;
-}
-
-@Entity()
-@Owned({ owner: 'members', rules: { browse: 'isOwner() or this.isOpen' } })
+@Owned({ owner: 'ownerId', rules: { read: "isOwner() or hasPermission(this.parent, 'read')" } })
 class Project {
   @PrimaryColumn('int') id;
-  @Column('boolean') isOpen;
-  @ManyToMany(() => Person) @JoinTable() members;
+  @Column('int', { nullable: true }) ownerId;
+  @Index() @ManyToOne(() => Project) parent;
 }
 
 @Entity()
@@ -44,13 +30,11 @@ class Shelf {
 }
 
 const RULES = {
-  delegated: ["hasPermission(this.project, 'read')", true],
+  recursive: ["hasPermission(this.project, 'read')", true],
   both: ["hasPermission(this.project, 'read') and hasPermission(this.shelf, 'read')", true],
-  ofSoftDeleted: ["hasPermission(this.shelf, 'read')", true],
-  recursive: ["hasPermission(this.parent, 'read')", false],
+  notRecursive: ["hasPermission(this.shelf, 'read')", false],
+  ofSoftDeleted: ["hasPermission(this.parent, 'read')", false],
   either: ["hasPermission(this.project, 'read') or this.id == 1", false],
-  negated: ["!hasPermission(this.project, 'read')", false],
-  partlyOpen: ["hasPermission(this.project, 'browse')", false],
   unindexed: ["hasPermission(this.origin, 'read')", false],
 };
 
@@ -66,20 +50,18 @@ class Task {
   @Index() @ManyToOne(() => Project) project;
   @Index() @ManyToOne(() => Shelf) shelf;
   @Index() @ManyToOne(() => Folder) parent;
-  @ManyToOne(() => Project, { createForeignKeyConstraints: false }) origin;
+  @ManyToOne(() => Project) origin;
 }
 
 const key = (id) => (id ? { id } : null);
 const application = useApplication({
   owned: [Project, Folder, Shelf, Task],
-  open: [Person],
   database: withoutJit,
   async seed(manager) {
-    await manager.insert(Person, [ALICE, BOB, CAROL].map(key));
-    await manager.save(Project, [
-      { id: 1, isOpen: false, members: [key(ALICE)] },
-      { id: 2, isOpen: true, members: [key(BOB)] },
-      { id: 3, isOpen: false, members: [key(BOB)] },
+    await manager.insert(Project, [
+      { id: 1, ownerId: ALICE },
+      { id: 2, parent: key(1) },
+      { id: 3, ownerId: BOB },
     ]);
     await manager.insert(Shelf, [
       { id: 1, ownerId: ALICE },
@@ -98,7 +80,7 @@ const application = useApplication({
         project: key(id % 4),
         shelf: key(id % 3),
         parent: key(id % 5),
-        origin: key(id % 7),
+        origin: key(id % 2),
       })),
     );
   },

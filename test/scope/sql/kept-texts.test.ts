@@ -22,9 +22,27 @@ class Coin {
   @VirtualColumn('int', { query: () => `SELECT ${factor}` }) factor;
 }
 
-const { scoped, asAlice, asBob } = useApplication({
+@Entity('sheet')
+class Front {
+  @PrimaryColumn('int') id;
+  @Column('int', { name: 'front' }) value;
+  @Column('int') back;
+}
+
+@Entity('sheet', { synchronize: false })
+class Back {
+  @PrimaryColumn('int') id;
+  @Column('int', { name: 'back' }) value;
+}
+
+const { scoped, plain, asAlice, asBob } = useApplication({
   owned: [Card, Coin],
+  open: [Front, Back],
   async seed(manager) {
+    await manager.insert(Front, [
+      { id: 1, value: 5, back: 0 },
+      { id: 2, value: 0, back: 5 },
+    ]);
     for (const entity of [Card, Coin]) {
       await manager.insert(entity, [
         { id: 1, ownerId: ALICE, value: 5 },
@@ -47,6 +65,17 @@ it("reads one text by each entity's own column names, and for each caller", asyn
   }
 });
 
+it('tells two entities of one table apart, though their statements read alike', async () => {
+  const ids = (entity) =>
+    scoped(Card)
+      .manager.createQueryBuilder(entity, 'it')
+      .select('it.id', 'id')
+      .where('it.value = 5')
+      .getRawMany();
+  expect(await asAlice(() => ids(Front))).toEqual([{ id: 1 }]);
+  expect(await asAlice(() => ids(Back))).toEqual([{ id: 2 }]);
+});
+
 it("asks for a virtual column's SQL each time", async () => {
   for (factor of [2, 3]) expect(await asAlice(() => scoped(Coin).find())).toMatchObject([{ id: 1, factor }]);
 });
@@ -57,4 +86,19 @@ it('leaves out a column that has ceased to be selected', async () => {
   const column = scoped(Card).metadata.findColumnWithPropertyName('value');
   column.isSelect = false;
   expect(await read().finally(() => (column.isSelect = true))).toEqual([{ id: 1, ownerId: ALICE }]);
+});
+
+it('follows an entity that the application points at another table', async () => {
+  const { metadata, manager } = plain(Card);
+  const { tablePath } = metadata;
+  const find = (as) => as(() => scoped(Card).find({ order: { id: 'ASC' } }));
+  const [first] = await find(asAlice);
+  await manager.query(`CREATE TABLE old_card AS SELECT * FROM ${tablePath} WHERE id = ${first.id}`);
+  metadata.tablePath = 'old_card';
+  try {
+    expect([await find(asAlice), await find(asBob)]).toEqual([[first], []]);
+  } finally {
+    metadata.tablePath = tablePath;
+    await manager.query('DROP TABLE old_card');
+  }
 });
