@@ -105,6 +105,9 @@ class Routes {
     return search.text;
   }
   @Get('step-up/:id') stepUp(@Param('id', stepUp) _id: number) {}
+  @Get('twice') twice(@Query('inner') inner?: string) {
+    return inner ? bell : (this.twice('yes') as Subject<void>) === bell;
+  }
   @Get('ring') ring() {
     bell.next();
   }
@@ -184,6 +187,11 @@ describe.each([
       .set(user('alice'))
       .expect(401)
       .expect('WWW-Authenticate', /^Bearer/);
+  });
+
+  it('leaves the result alone where a handler calls itself', async () => {
+    await started.http.get('/twice').set(user('alice')).expect(200, 'true');
+    await started.http.get('/twice').set(as('bob')).expect(403);
   });
 
   it('still judges where a test has made the guard let everybody in', async () => {

@@ -130,7 +130,9 @@ function enforceWith(
   const precheck = unused ?? (wrapping.between && createPrecheck(plan));
   if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
   const call = (): unknown => enforceSteps(plan, wrapping, { access, instance, args, precheck });
-  return found?.around ? found.around(call, access) : call();
+  const around = found?.around;
+  if (found) found.around = undefined;
+  return around ? around(call, access) : call();
 }
 
 /** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */

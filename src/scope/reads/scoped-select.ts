@@ -29,7 +29,7 @@ import { soughtKey } from './sought-key.js';
 import { checkFindWhere, refusesAbsentValues } from '../sql/where-values.js';
 
 /** A prepared statement keeps the moment at which `'now'` was parsed, and a comment may differ in each call. */
-const LITERAL_OR_COMMENT = /['$]|\/\*/;
+const LITERAL_OR_COMMENT = /['$]|--|\/\*/;
 
 /** On SQLite's one connection a read waits its turn, or it would see a write that is still being judged. */
 function sendRead(

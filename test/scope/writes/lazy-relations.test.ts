@@ -60,20 +60,20 @@ describe.each([
     await expectRefused(() => saveWith('second', 'children', [{ name: 'gift', ownerId: BOB }]));
   });
 
+  it('keeps its value through a save that fails', async () => {
+    const [first, second] = [await named('first'), await named('second')];
+    Object.assign(second, { name: 'hidden', parent: promised(first) });
+    const save = () => outcomeOf(() => asAlice(() => scoped(Folder).save(second)));
+    expect((await save()).error).toMatchObject({ name: 'QueryFailedError' });
+    second.name = 'free';
+    await save();
+    expect(await parentOf('free')).toBe('first');
+  });
+
   it.each(['hidden', 'wrong'])('does not tell whether %s is the name of a hidden row', async (name) => {
     const { id } = await named('hidden');
     await expectRefused(() => saveWith('first', 'children', [{ id, name }]));
   });
-});
-
-it('keeps its value through a save that fails', async () => {
-  const [first, second] = [await named('first'), await named('second')];
-  Object.assign(second, { name: 'hidden', parent: Promise.resolve(first) });
-  const save = () => outcomeOf(() => asAlice(() => scoped(Folder).save(second)));
-  expect((await save()).error).toMatchObject({ name: 'QueryFailedError' });
-  second.name = 'free';
-  await save();
-  expect(await parentOf('free')).toBe('first');
 });
 
 it('judges the row that the object names when TypeORM reads it', async () => {

@@ -134,6 +134,25 @@ describeOn('postgres')('on PostgreSQL', () => {
     }),
   );
 
+  it("does not take another schema's table for the one that it knows to have no trigger", async () => {
+    const { dataSource } = application;
+    await asAlice(() => scoped(Reading).insert({ a: '', b: '', c: '', d: '' }));
+    await dataSource.query('CREATE SCHEMA other; CREATE TABLE other.reading (LIKE reading INCLUDING ALL)');
+    onTestFinished(() => dataSource.query('DROP SCHEMA other CASCADE'));
+    const [{ path }] = await dataSource.query("SELECT 'other, ' || current_setting('search_path') AS path");
+    const insertFor = (owner) =>
+      dataSource.transaction(async (manager) => {
+        await manager.query(`SET LOCAL search_path = ${path}`);
+        const readings = manager.withRepository(scoped(Reading));
+        return asAlice(() => readings.insert({ a: String(owner), b: '', c: '', d: '' }));
+      });
+    await withTrigger('AFTER INSERT', 'other.reading', 'UPDATE other.reading SET "ownerId" = a', async () => {
+      await expect(insertFor(BOB)).rejects.toMatchObject({ status: 403 });
+      await insertFor(ALICE);
+      expect(await dataSource.query('SELECT a FROM other.reading')).toEqual([{ a: String(ALICE) }]);
+    });
+  });
+
   it('inserts as many values as one statement can take', async () => {
     const rowsOf = (owner) =>
       Array.from({ length: 65_535 / 5 }, () => ({ ownerId: String(owner), a: '', b: '', c: '', d: '' }));

@@ -71,6 +71,12 @@ function withEmbedded(holder: unknown, embeddeds: EntityMetadata['embeddeds']): 
   return [holder, ...inner];
 }
 
+/** Whether TypeORM keeps a lazy relation in this property, whose promise was pending. Its value is no change of ours. */
+function wasPromised(name: string, before: ObjectLiteral): boolean {
+  const [, relation] = /^__(?:promise_|has_)?(.+)__$/.exec(name) ?? [];
+  return relation !== undefined && `__promise_${relation}__` in before;
+}
+
 /** An object's properties at one moment, and those of the objects that are embedded in it. */
 export class Snapshot {
   private readonly saved: (readonly [holder: ObjectLiteral, properties: ObjectLiteral])[];
@@ -84,6 +90,7 @@ export class Snapshot {
     const changes = this.saved.flatMap(([holder, before]) =>
       Object.keys({ ...before, ...holder })
         .filter((name) => holder[name] !== before[name] || name in holder !== name in before)
+        .filter((name) => !wasPromised(name, before))
         .map((name) => ({ holder, before, name })),
     );
     return () => {
