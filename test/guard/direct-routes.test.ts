@@ -49,7 +49,14 @@ class VaultPipe {
 @Injectable()
 class CallsHandler {
   constructor(private readonly modules: ModuleRef) {}
-  canActivate = () => Boolean(this.modules.get(Routes).guardedWait());
+  canActivate(context) {
+    const { ticks = 0 } = context.switchToHttp().getRequest().query;
+    void (async () => {
+      for (let tick = 0; tick < ticks; tick++) await Promise.resolve();
+      this.modules.get(Routes).guardedWait();
+    })();
+    return true;
+  }
 }
 
 let vault: Vault;
@@ -202,7 +209,7 @@ describe.each([
     await started.http.get('/me').expect(401);
   });
 
-  it.each(['/wait', '/guarded-wait'])(
+  it.each(['/wait', ...[0, 1, 2, 3].map((ticks) => `/guarded-wait?ticks=${ticks}`)])(
     'runs the operators of %s as its own caller, and not as whoever emits',
     async (path) => {
       const waiting = started.http

@@ -131,8 +131,14 @@ function enforceWith(
   if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
   const call = (): unknown => enforceSteps(plan, wrapping, { access, instance, args, precheck });
   const around = found?.around;
-  if (found) found.around = undefined;
-  return around ? around(call, access) : call();
+  if (found === undefined || around === undefined) return call();
+  // Nothing tells Nest's call from another, so each is treated as the answer, but for one that the method itself makes.
+  found.around = undefined;
+  try {
+    return around(call, access);
+  } finally {
+    found.around = around;
+  }
 }
 
 /** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */

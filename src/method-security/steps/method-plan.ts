@@ -34,7 +34,7 @@ export interface Precheck {
   readonly approvedArgs?: readonly unknown[];
   /** The inner wrapper lists here the results that it has judged, so that the outer one need not judge them again. */
   readonly judged?: unknown[];
-  /** Set by the last guard of a route that has no interceptor. The wrapper makes the method's next call through it. */
+  /** Set by the last guard of a route that has no interceptor. The wrapper calls the method through it. */
   around: ((call: () => unknown, access: Access) => unknown) | undefined;
   used: boolean;
   /** The call that used this precheck. It is kept for a stream, whose rules are asked again when the caller changes. */

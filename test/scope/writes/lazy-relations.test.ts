@@ -1,6 +1,6 @@
 // A lazy relation is set with a promise, and gets its value only after `save` has been called.
 import { Owned } from 'nestjs-ownership';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { ALICE, BOB, outcomeOf, useApplication } from './use-application.js';
 
 @Entity()
@@ -13,9 +13,25 @@ class Folder {
   @OneToMany(() => Folder, (it) => it.parent, { lazy: true, cascade: true }) children;
 }
 
+@Entity()
+class Person {
+  @PrimaryColumn('int') id;
+}
+
+@Entity()
+@Owned({ owner: 'author' })
+class Post {
+  @PrimaryGeneratedColumn() id: number;
+  @Column('varchar', { unique: true }) title;
+  @ManyToOne(() => Person, { lazy: true }) author;
+}
+
 const application = useApplication({
-  owned: [Folder],
+  owned: [Folder, Post],
+  open: [Person],
   async seed(manager) {
+    await manager.insert(Person, [{ id: ALICE }, { id: BOB }]);
+    await manager.insert(Post, { title: 'taken' });
     const [{ id }] = await manager.save(Folder, [
       { ownerId: ALICE, name: 'first' },
       { ownerId: ALICE, name: 'second' },
@@ -68,6 +84,12 @@ describe.each([
     second.name = 'free';
     await save();
     expect(await parentOf('free')).toBe('first');
+  });
+
+  it('does not keep the owner that a failed save has filled in', async () => {
+    const post = Object.assign(new Post(), { title: 'taken', author: promised(null) });
+    await expect(asAlice(() => scoped(Post).save(post))).rejects.toMatchObject({ name: 'QueryFailedError' });
+    expect(await post.author).toBe(null);
   });
 
   it.each(['hidden', 'wrong'])('does not tell whether %s is the name of a hidden row', async (name) => {

@@ -71,11 +71,8 @@ function withEmbedded(holder: unknown, embeddeds: EntityMetadata['embeddeds']): 
   return [holder, ...inner];
 }
 
-/** Whether TypeORM keeps a lazy relation in this property, whose promise was pending. Its value is no change of ours. */
-function wasPromised(name: string, before: ObjectLiteral): boolean {
-  const [, relation] = /^__(?:promise_|has_)?(.+)__$/.exec(name) ?? [];
-  return relation !== undefined && `__promise_${relation}__` in before;
-}
+/** Where TypeORM keeps the promise of a lazy relation until it resolves. */
+const PENDING = /^__promise_(.+)__$/;
 
 /** An object's properties at one moment, and those of the objects that are embedded in it. */
 export class Snapshot {
@@ -90,13 +87,18 @@ export class Snapshot {
     const changes = this.saved.flatMap(([holder, before]) =>
       Object.keys({ ...before, ...holder })
         .filter((name) => holder[name] !== before[name] || name in holder !== name in before)
-        .filter((name) => !wasPromised(name, before))
         .map((name) => ({ holder, before, name })),
     );
     return () => {
       for (const { holder, before, name } of changes) {
         if (Object.hasOwn(before, name)) Reflect.set(holder, name, before[name]);
         else Reflect.deleteProperty(holder, name);
+      }
+      // A promise that has resolved meanwhile is assigned again, or its relation would never get the value back.
+      for (const { holder, before, name } of changes) {
+        const [, relation] = PENDING.exec(name) ?? [];
+        if (relation !== undefined && before[name] instanceof Promise)
+          Reflect.set(holder, relation, before[name]);
       }
     };
   }
