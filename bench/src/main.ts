@@ -51,7 +51,7 @@ try {
     console.log(await format(`${ratioTable(comparisons)}\n\n${plans(comparisons)}`));
   }
   if (rowNames.length === 0 && only === '' && profile === undefined) {
-    // A quick run renders the page too, and so fails if that has lost a block.
+    // A quick run renders the page too, and so fails if that has lost its table.
     const manual = await renderManual(all, await describeMachine(database));
     if (!quick) fs.writeFileSync(MANUAL, manual);
   }

@@ -21,6 +21,7 @@ async function onServer<Rows>(statement: string): Promise<Rows> {
 
 /**
  * At any size, a project has 50 tasks scattered over the table and 5 members, and a user has 10 projects.
+ * An order has 4 lines, and user 0 has half of all orders.
  * There are as many folders as tasks, in 20 levels. Each user owns 5 of the top level, and so sees 100.
  */
 function trackerRows(schema: string, tasks: number): string[] {
@@ -32,6 +33,9 @@ function trackerRows(schema: string, tasks: number): string[] {
      SELECT n, (n + seat * 37) % ${users} + 1 FROM generate_series(1, ${projects}) n, generate_series(1, 5) seat`,
     `INSERT INTO ${schema}.task (id, title, done, "projectId")
      SELECT n, 'Task ' || n, n % 3 = 0, n::bigint * 7919 % ${projects} + 1 FROM generate_series(1, ${tasks}) n`,
+    `INSERT INTO ${schema}."order" (id, "ownerId")
+     SELECT n, CASE WHEN n % 2 = 0 THEN 0 ELSE n / 2 % ${users} + 1 END FROM generate_series(1, ${tasks / 4}) n`,
+    `INSERT INTO ${schema}.line (id, title, "orderId") SELECT n, 'Line ' || n, (n + 3) / 4 FROM generate_series(1, ${tasks}) n`,
     `INSERT INTO ${schema}.folder (id, title, "ownerId", "parentId")
      SELECT n, 'Folder ' || n, CASE WHEN n <= ${level} THEN n % ${users} + 1 END, CASE WHEN n > ${level} THEN n - ${level} END
      FROM generate_series(1, ${tasks}) n`,

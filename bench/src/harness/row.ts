@@ -12,7 +12,7 @@ export interface Comparison {
   readonly goal?: { readonly atLeast: number } | { readonly atMost: number };
   /** The median microseconds of both sides. */
   readonly times?: readonly [number, number];
-  /** PostgreSQL's plan of this work, for the manual. */
+  /** PostgreSQL's plan of this work, which is printed below the table. */
   readonly plan?: string;
 }
 

@@ -10,7 +10,7 @@ export const reads: Row = async (database) => {
     one: '`findOneBy` under `@Scoped()`',
     page: 'A page of 20 under `@Scoped()`',
   })) {
-    const [ours, plain] = await takeTurns(workers, { warmUp: 12, seconds: 8 }, (worker) =>
+    const [ours, plain] = await takeTurns(workers, { warmUp: 20, seconds: 10 }, (worker) =>
       worker.ask('turn', read),
     );
     comparisons.push(timeRatio(work, 'the owner condition by hand', [ours, plain], 1.1));

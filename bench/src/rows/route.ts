@@ -21,18 +21,22 @@ async function startServer(tables: Tables, way: Way, tokens: 'repeated' | 'disti
   return { worker, send: (length: number) => send(client.requests(length, tokens)) };
 }
 
-/** With no `node` it runs on this one, where two more contenders take part. */
-async function compare(tables: Tables, work: string, node?: string): Promise<Comparison[]> {
+/** The rounds of each contender. With no `node` it runs on this one, where two more take part. */
+async function roundsOf(tables: Tables, node?: string): Promise<number[][]> {
   const servers = await Promise.all([
     startServer(tables, 'ours', 'repeated', node),
     startServer(tables, 'unsecured', 'repeated', node),
     ...(node ? [] : [startServer(tables, 'ours', 'distinct'), startServer(tables, 'textbook', 'repeated')]),
   ]);
-  const schedule = node ? { warmUp: 10, seconds: 8 } : { warmUp: 24, seconds: 18 };
-  const [ours, open, distinct, textbook] = await takeTurns(servers, schedule, ({ send }) =>
-    send(REQUESTS_A_TURN),
-  );
-  await stopWorkers();
+  const schedule = { warmUp: 9 * servers.length, seconds: 3 * servers.length };
+  return takeTurns(servers, schedule, ({ send }) => send(REQUESTS_A_TURN)).finally(stopWorkers);
+}
+
+async function compare(tables: Tables, work: string, node?: string): Promise<Comparison[]> {
+  // From one start of a server to the next its rate differs by up to a tenth, so several starts are pooled.
+  const starts: number[][][] = [];
+  while (starts.length < (quick ? 1 : 4)) starts.push(await roundsOf(tables, node));
+  const [ours, open, distinct, textbook] = starts[0].map((_, index) => starts.flatMap((it) => it[index]));
   const main = rateRatio(work, OPEN, [ours, open], 1);
   if (node) return [main];
   return [

@@ -14,7 +14,7 @@ export const writes: Row = async (database) => {
   })) {
     const [length, goal] = write.startsWith('save') ? [1, 1.3] : [1_000, 2];
     await workers[0].ask('deny', write, length);
-    const schedule = length === 1 ? { warmUp: 20, seconds: 6 } : { warmUp: 1, seconds: 5 };
+    const schedule = length === 1 ? { warmUp: 40, seconds: 10 } : { warmUp: 1, seconds: 5 };
     const [ours, plain] = await takeTurns(workers, schedule, (worker) => worker.ask('turn', write, length));
     comparisons.push(timeRatio(work, 'plain TypeORM', [ours, plain], goal));
     await workers[0].ask('vacuum');

@@ -3,13 +3,14 @@ import assert from 'node:assert/strict';
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { serve, turn, workerSettings } from '../harness/serve.js';
 import { type ApplicationSettings, startApplication } from './application.js';
-import { Folder, Task, TRACKER } from './tracker.entities.js';
+import { Folder, Line, Task, TRACKER } from './tracker.entities.js';
 
 const settings = workerSettings<ApplicationSettings>();
 const { dataSource, as } = await startApplication(settings, TRACKER);
 const users = settings.rows / 100;
 
 const MY_PROJECTS = 'SELECT "projectId" FROM tracker.project_members_user WHERE "userId" = :user';
+const MY_ORDERS = 'SELECT id FROM tracker."order" WHERE "ownerId" = :user';
 const MY_FOLDERS = `WITH RECURSIVE mine (id) AS (SELECT id FROM tracker.folder WHERE "ownerId" = :user
   UNION SELECT child.id FROM mine JOIN tracker.folder child ON child."parentId" = mine.id) SELECT id FROM mine`;
 
@@ -19,12 +20,18 @@ const SUBJECTS = {
     target: Task,
     byHand: [`item.projectId IN (${MY_PROJECTS})`, `item.projectId = ANY (ARRAY(${MY_PROJECTS}))`],
   },
+  lines: {
+    target: Line,
+    byHand: [`item.orderId IN (${MY_ORDERS})`, `item.orderId = ANY (ARRAY(${MY_ORDERS}))`],
+  },
   folders: { target: Folder, byHand: [`item.id IN (${MY_FOLDERS})`, `item.id = ANY (ARRAY(${MY_FOLDERS}))`] },
 };
 
 export interface Page {
   readonly subject: keyof typeof SUBJECTS;
   readonly order: 'id' | 'title';
+  /** The one user who reads it. Otherwise the users take turns. */
+  readonly user?: number;
   /** Which of the conditions by hand to add. A secured application adds none. */
   readonly way?: 0 | 1;
 }
@@ -42,12 +49,12 @@ let calls = 0;
 serve({
   /** The ids that three users get, of whom the last has no rows. */
   async ids(page: Page) {
-    const pages = await Promise.all([1, 2, users + 1].map((user) => read(page, user)));
+    const pages = await Promise.all([page.user ?? 1, 2, users + 1].map((user) => read(page, user)));
     return pages.map(({ result }) => result.map(({ id }) => id));
   },
   turn: (page: Page) =>
     turn(async () => {
-      const { result, milliseconds } = await read(page, (calls++ % users) + 1);
+      const { result, milliseconds } = await read(page, page.user ?? (calls++ % users) + 1);
       assert.equal(result.length, 20);
       return milliseconds;
     }),

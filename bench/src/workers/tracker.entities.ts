@@ -34,4 +34,20 @@ export class Folder {
   @ManyToOne(() => Folder) parent!: Folder | null;
 }
 
-export const TRACKER = [User, Project, Task, Folder];
+@Entity()
+@Owned({ owner: 'ownerId' })
+export class Order {
+  @PrimaryColumn() id!: number;
+  @Column() @Index('order_owner') ownerId!: number;
+}
+
+@Entity()
+@Owned({ rules: { read: "hasPermission(this.order, 'read')" } })
+export class Line {
+  @PrimaryColumn() id!: number;
+  @Column() title!: string;
+  @Column() @Index('line_order') orderId!: number;
+  @ManyToOne(() => Order) order!: Order;
+}
+
+export const TRACKER = [User, Project, Task, Folder, Order, Line];
