@@ -23,7 +23,9 @@ export function noteSender(runner: QueryRunner, parameters: unknown): void {
 /** For each event, the entity's list of listeners. An event about a query or a transaction has only subscribers. */
 function listenersOf(event: string): string | undefined {
   if (/Query|Transaction/.test(event)) return undefined;
-  return event === 'Load' ? 'afterLoadListeners' : `${event.replace(/^./, (first) => first.toLowerCase())}Listeners`;
+  return event === 'Load'
+    ? 'afterLoadListeners'
+    : `${event.replace(/^./, (first) => first.toLowerCase())}Listeners`;
 }
 
 /** Whether nobody could hear an event. TypeORM passes `afterLoad` on to the related rows. */
@@ -31,7 +33,10 @@ function isUnheard(broadcaster: Broadcaster, listeners: string | undefined, enti
   if (dataSourceIn(runnerOf(broadcaster)).subscribers.length > 0) return false;
   if (listeners === undefined) return true;
   const metadata = entity as EntityMetadata & Partial<Record<string, unknown[]>>;
-  return metadata[listeners]?.length === 0 && (listeners !== 'afterLoadListeners' || metadata.relations.length === 0);
+  return (
+    metadata[listeners]?.length === 0 &&
+    (listeners !== 'afterLoadListeners' || metadata.relations.length === 0)
+  );
 }
 
 function tell(broadcaster: Broadcaster, base: Broadcaster, name: string, args: unknown[]): unknown {
@@ -50,7 +55,9 @@ export const withTrustedListeners = extension<Broadcaster>((base) => {
     // TypeORM makes several promises for each event, and up to Node 22 `AsyncLocalStorage` makes every promise dear.
     broadcast(...args) {
       const event = events.get(args[0]);
-      return event && isUnheard(this, event.listeners, args[1]) ? NOBODY_TOLD : callMethod(base, 'broadcast', args, this);
+      return event && isUnheard(this, event.listeners, args[1])
+        ? NOBODY_TOLD
+        : callMethod(base, 'broadcast', args, this);
     },
   };
   for (const name of Object.getOwnPropertyNames(base)) {
