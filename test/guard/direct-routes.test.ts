@@ -162,7 +162,10 @@ describe.each([
     ['get', '/events', true],
   ])('passes %s %s through the interceptor only if it must', async (method, path, needsIt) => {
     intercept.mockClear();
-    expect((await started.http[method](path).set(user('alice', { scope: 'vault' }))).ok).toBe(true);
+    const response = await fetch(started.url + path, { method, headers: user('alice', { scope: 'vault' }) });
+    // Nest 11 may leave a stream of events open after its last one, so the body is not awaited.
+    await response.body.cancel();
+    expect(response.ok).toBe(true);
     expect(intercept).toHaveBeenCalledTimes(needsIt || hasGlobal ? 1 : 0);
     await started.http[method](path).set(as('bob')).expect(403);
   });
