@@ -115,6 +115,12 @@ class Routes {
   @Get('twice') twice(@Query('inner') inner?: string) {
     return inner ? bell : (this.twice('yes') as Subject<void>) === bell;
   }
+  @Get('twice-later') async twiceLater(@Query('inner') inner?: string) {
+    if (inner) return inner === 'refused' ? this.vault.open() : bell;
+    await Promise.resolve();
+    const refusal = await this.twiceLater('refused').catch((error) => error);
+    return refusal.status === 403 && (await this.twiceLater('yes')) === bell;
+  }
   @Get('ring') ring() {
     bell.next();
   }
@@ -199,10 +205,14 @@ describe.each([
       .expect('WWW-Authenticate', /^Bearer/);
   });
 
-  it('leaves the result alone where a handler calls itself', async () => {
-    await started.http.get('/twice').set(user('alice')).expect(200, 'true');
-    await started.http.get('/twice').set(as('bob')).expect(403);
-  });
+  it.each(['/twice', '/twice-later'])(
+    'leaves the inner outcome alone where %s calls itself',
+    async (path) => {
+      const { headers } = await started.http.get(path).set(user('alice')).expect(200, 'true');
+      expect(headers['www-authenticate']).toBeUndefined();
+      await started.http.get(path).set(as('bob')).expect(403);
+    },
+  );
 
   it('still judges where a test has made the guard let everybody in', async () => {
     const guard = vi.spyOn(OwnershipGuard.prototype, 'canActivate').mockReturnValue(true);

@@ -129,16 +129,11 @@ function enforceWith(
   if (unused) unused.used = true;
   const precheck = unused ?? (wrapping.between && createPrecheck(plan));
   if (precheck !== undefined && access.renew !== undefined) precheck.usedBy ??= { instance, args };
-  const call = (): unknown => enforceSteps(plan, wrapping, { access, instance, args, precheck });
-  const around = found?.around;
-  if (found === undefined || around === undefined) return call();
-  // Nothing tells Nest's call from another, so each is treated as the answer, but for one that the method itself makes.
-  found.around = undefined;
-  try {
-    return around(call, access);
-  } finally {
-    found.around = around;
-  }
+  if (found?.around === undefined) return enforceSteps(plan, wrapping, { access, instance, args, precheck });
+  // Nothing tells Nest's call from a guard's, so each is treated as the answer. The calls that it makes itself are not.
+  const within: Access = { ...access, precheck: { ...found, around: undefined } };
+  const call: Call = { access: within, instance, args, precheck };
+  return found.around(() => securityStorage.run(within, enforceSteps, plan, wrapping, call), within);
 }
 
 /** Makes one secured call: it runs the rules before the method, then the method, then the rules on its result. */
