@@ -15,10 +15,15 @@ import { claimInstance, claimClass, registerApplication } from '../method-securi
 import { classOf, methodKeysOf, methodOf } from '../method-security/reflection/class-members.js';
 import { declaredMembers, hasDeclarations, type Method } from '../method-security/reflection/declarations.js';
 import { ensureWrapped, wrapOnInstance } from '../method-security/calls/method-wrapper.js';
-import { NEST_KEYS, type Transport, transportsOfClass } from '../method-security/reflection/nest-metadata.js';
+import {
+  enhancersOf,
+  NEST_KEYS,
+  type Transport,
+  transportsOfClass,
+} from '../method-security/reflection/nest-metadata.js';
 import { GuardedMembers } from '../method-security/results/guarded-members.js';
 import { isWrapperOf } from '../method-security/reflection/wrapped-methods.js';
-import { enhancersOf, isOwnershipGuard, shapeOf } from './discovery/enhancers.js';
+import { isOwnershipGuard, shapeOf } from './discovery/enhancers.js';
 import { shieldFromMasks } from './mask-shield.js';
 import type { OwnershipRuntime } from './ownership-runtime.js';
 import { isScoped } from './discovery/provider-directory.js';

@@ -1,5 +1,6 @@
 import { HandleAuthorizationDenied, PostAuthorize, SecurityContext } from 'nestjs-ownership';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { Masks } from '../../src/method-security/results/masks.js';
 import { startApplication } from '../support/application.js';
 
 @Entity()
@@ -29,4 +30,13 @@ it('refuses to store a mask that start-up has not foreseen', async () => {
   } finally {
     await close();
   }
+});
+
+it('tells a listener that comes after the first mask at once, and none before there is one', () => {
+  const [masks, early, late] = [new Masks(), vi.fn(), vi.fn()];
+  masks.whenUsed(early);
+  expect(early).not.toHaveBeenCalled();
+  masks.record({}, new Card(), 'number', '****');
+  masks.whenUsed(late);
+  expect([early.mock.calls.length, late.mock.calls.length]).toEqual([1, 1]);
 });

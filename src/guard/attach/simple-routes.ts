@@ -1,10 +1,10 @@
 import * as nest from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import type { MethodSecurity } from '../../method-security/method-security.js';
-import { classOf, methodOf } from '../../method-security/reflection/class-members.js';
+import { methodOf } from '../../method-security/reflection/class-members.js';
 import type { Method } from '../../method-security/reflection/declarations.js';
 import { parameterTypesOf } from '../../method-security/reflection/method-signature.js';
-import { bindingsOf, metadataOf, NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
+import { bindingsOf, enhancersOf, NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
 import { innerOf } from '../../method-security/reflection/wrapped-methods.js';
 import { currentUserOf } from '../current-user.js';
 import type { HandlerDirectory } from '../handlers/handler-directory.js';
@@ -26,15 +26,8 @@ const PARSING_PIPES: readonly unknown[] = [
 ];
 const UNVALIDATED_TYPES: readonly unknown[] = [String, Number, Boolean, Object, undefined];
 
-function enhancersOn(name: string, { prototype }: Handler, callback: Method): unknown[] {
-  return [
-    ...(metadataOf<unknown[]>(name, classOf(prototype)) ?? []),
-    ...(metadataOf<unknown[]>(name, callback) ?? []),
-  ];
-}
-
 /** Whether Nest makes the handler's arguments with none of the application's code, whose refusal would go unseen. */
-function hasPlainArguments(handler: Handler, callback: Method, config: ApplicationConfig): boolean {
+function hasPlainArguments(handler: Handler, config: ApplicationConfig): boolean {
   const { prototype, key } = handler;
   const bindings = bindingsOf(prototype, key);
   if (bindings.some(({ factory }) => factory !== undefined && factory !== currentUserOf)) return false;
@@ -52,7 +45,7 @@ function hasPlainArguments(handler: Handler, callback: Method, config: Applicati
   return (
     bindings.length === 0 ||
     ([...config.getGlobalPipes(), ...config.getGlobalRequestPipes()].every(isPlain) &&
-      enhancersOn(NEST_KEYS.pipes, handler, callback).every(isPlain) &&
+      enhancersOf(handler, NEST_KEYS.pipes).every(isPlain) &&
       bindings.every(({ pipes }) => pipes.every(isPlain)))
   );
 }
@@ -74,8 +67,8 @@ export function isSimpleRoute(
   if (handler?.transport !== 'http' || second !== undefined || callback !== methodOf(prototype, key))
     return false;
   if (handler.isEventStream || !ROUTE_METHODS.includes(handler.method.toLowerCase())) return false;
-  if (enhancersOn(NEST_KEYS.interceptors, handler, callback).length > 0) return false;
+  if (enhancersOf(handler, NEST_KEYS.interceptors).length > 0) return false;
   const { rules, mode, isPublic } = security.placeOf(prototype, key, prototype, true).effective;
   if (rules.length === 0 || mode !== undefined || isPublic) return false;
-  return hasPlainArguments(handler, callback, config);
+  return hasPlainArguments(handler, config);
 }

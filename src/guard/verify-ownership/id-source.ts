@@ -1,4 +1,3 @@
-import { classOf, methodOf } from '../../method-security/reflection/class-members.js';
 import type { MemberKey } from '../../method-security/reflection/declarations.js';
 import {
   argumentIndex,
@@ -9,7 +8,7 @@ import {
 import {
   type Binding,
   bindingsOf,
-  metadataOf,
+  enhancersOf,
   NEST_KEYS,
   type RequestPart,
 } from '../../method-security/reflection/nest-metadata.js';
@@ -83,10 +82,9 @@ function pipeName(pipe: unknown): string {
 
 function pipeEffect({ namesFrom, key }: SourcePlace, bindings: readonly Binding[]): IdSource['piped'] {
   if (bindings.length === 0) return undefined;
-  const enhancers = [classOf(namesFrom), methodOf(namesFrom, key) ?? {}];
   const names = [
     ...bindings.flatMap(({ pipes }) => pipes),
-    ...enhancers.flatMap((target) => metadataOf<unknown[]>(NEST_KEYS.pipes, target) ?? []),
+    ...enhancersOf({ prototype: namesFrom, key }, NEST_KEYS.pipes),
   ].map(pipeName);
   if (names.includes('ParseArrayPipe')) return 'reshaped';
   return names.every((name) => FAITHFUL_PIPES.test(name)) ? undefined : 'changed';

@@ -35,6 +35,16 @@ export function metadataOf<T = unknown>(key: string, target: object, member?: Me
   ) as T | undefined;
 }
 
+/** The guards, interceptors or pipes that decorators put on a method's class and on the method. */
+export function enhancersOf(
+  { prototype, key }: { readonly prototype: object; readonly key: MemberKey },
+  name: string,
+): unknown[] {
+  return [classOf(prototype), methodOf(prototype, key) ?? {}].flatMap(
+    (target) => metadataOf<unknown[]>(name, target) ?? [],
+  );
+}
+
 const ROOT_TYPES: readonly unknown[] = ['Query', 'Mutation', 'Subscription'];
 
 const MARKS: Record<
@@ -121,7 +131,9 @@ const PARTS: Record<Transport, Readonly<Record<string, Binding['part']>>> = {
 
 type StoredBindings = Record<string, { index: number; data?: unknown; pipes?: unknown[]; factory?: unknown }>;
 
-function readBindings(stored: StoredBindings, transport: Transport): Binding[] {
+/** What Nest passes for each decorated parameter. A custom decorator's `part` is unknown. */
+export function bindingsOf(prototype: object, key: MemberKey, transport: Transport = 'http'): Binding[] {
+  const stored = metadataOf<StoredBindings>(NEST_KEYS.arguments, classOf(prototype), key) ?? {};
   return Object.entries(stored)
     .map(([typeAndIndex, { index, data, pipes = [], factory }]) => {
       const part = PARTS[transport][typeAndIndex.slice(0, typeAndIndex.indexOf(':'))];
@@ -129,10 +141,4 @@ function readBindings(stored: StoredBindings, transport: Transport): Binding[] {
       return { index, part, name: part === 'headers' ? name?.toLowerCase() : name, pipes, factory };
     })
     .sort((first, second) => first.index - second.index);
-}
-
-/** What Nest passes for each decorated parameter. A custom decorator's `part` is unknown. */
-export function bindingsOf(prototype: object, key: MemberKey, transport: Transport = 'http'): Binding[] {
-  const stored = metadataOf<StoredBindings>(NEST_KEYS.arguments, classOf(prototype), key);
-  return stored === undefined ? [] : readBindings(stored, transport);
 }

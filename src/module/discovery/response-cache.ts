@@ -3,8 +3,8 @@
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Handler } from '../../guard/handlers/handler.js';
 import { chainOf, classOf, definerOf, methodOf } from '../../method-security/reflection/class-members.js';
-import { metadataOf, NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
-import { enhancersOf, shapeOf } from './enhancers.js';
+import { enhancersOf, metadataOf, NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
+import { shapeOf } from './enhancers.js';
 
 interface Application {
   readonly config: ApplicationConfig;

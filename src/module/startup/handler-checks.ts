@@ -10,8 +10,13 @@ import { checkOf } from '../../guard/verify-ownership/resolved-check.js';
 import { classOf } from '../../method-security/reflection/class-members.js';
 import type { AppliedRule } from '../../method-security/rules/effective-rules.js';
 import type { MethodPlan } from '../../method-security/steps/method-plan.js';
-import { bindingsOf, metadataOf, NEST_KEYS } from '../../method-security/reflection/nest-metadata.js';
-import { enhancersOf, hasOwnGuard, isOwnershipGuard, shapeOf } from '../discovery/enhancers.js';
+import {
+  bindingsOf,
+  enhancersOf,
+  metadataOf,
+  NEST_KEYS,
+} from '../../method-security/reflection/nest-metadata.js';
+import { hasOwnGuard, isOwnershipGuard, shapeOf } from '../discovery/enhancers.js';
 import type { OwnershipRuntime } from '../ownership-runtime.js';
 import { isCachedForAll } from '../discovery/response-cache.js';
 

@@ -61,7 +61,7 @@ export interface Exists {
   readonly where: Condition;
 }
 
-export interface Test {
+export interface SqlTest {
   readonly kind: 'test';
   readonly sql: Sql;
   /** The values whose being NULL keeps the test from holding. */
@@ -77,13 +77,13 @@ export interface Test {
 export type Condition =
   | boolean
   | Exists
-  | Test
+  | SqlTest
   | { readonly kind: 'AND' | 'OR'; readonly items: readonly Condition[] }
   | { readonly kind: 'unless'; readonly item: Condition };
 
 const NOTHING: readonly Sql[] = [];
 
-export function test(sql: Sql, strictIn: readonly Sql[] = NOTHING): Test {
+export function test(sql: Sql, strictIn: readonly Sql[] = NOTHING): SqlTest {
   return { kind: 'test', sql, strictIn };
 }
 

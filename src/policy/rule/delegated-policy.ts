@@ -22,6 +22,7 @@ const known = new WeakMap<HierarchyPolicy, Map<string, DelegatedPolicy>>();
  */
 export class DelegatedPolicy {
   private reached: ReadonlySet<DelegatedPolicy> | undefined;
+  private inCycle: readonly DelegatedPolicy[] | undefined;
   private breaksCycles: boolean | undefined;
   private recursesByParents: boolean | undefined;
 
@@ -113,8 +114,8 @@ export class DelegatedPolicy {
   }
 
   /** The policies that this one reaches, and that reach it. */
-  private get cycle(): DelegatedPolicy[] {
-    return [...this.reach()].filter((policy) => policy.reach().has(this));
+  private get cycle(): readonly DelegatedPolicy[] {
+    return (this.inCycle ??= [...this.reach()].filter((policy) => policy.reach().has(this)));
   }
 
   private sharesCycleWith(other: DelegatedPolicy): boolean {

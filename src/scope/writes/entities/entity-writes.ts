@@ -129,7 +129,7 @@ export async function writeEntities(
     withDeleted: method === 'recover',
     isEntityWrite: true,
   };
-  // TypeORM waits in the same way, so that a lazy relation has the value of a promise that was just assigned to it.
+  // A resolved promise gives a lazy relation its value a tick later. Waiting lets those objects' rules be evaluated early too.
   await Promise.resolve();
   let reached = reach(given, method);
   const evaluating = evaluateRulesFor(call, reached, method);
